@@ -1,0 +1,4 @@
+import os
+
+# Before NumPy loads: tests run side by side, and small matrices gain nothing from threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

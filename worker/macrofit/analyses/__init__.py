@@ -1,0 +1,1 @@
+"""One module for each analysis; each has `plan(inputs)`."""

@@ -1,0 +1,1 @@
+"""Model readers and solvers. Every linear model ends as a `StateSpace`."""

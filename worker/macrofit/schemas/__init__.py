@@ -1,0 +1,1 @@
+"""Requests, results and errors. Light to import."""

@@ -1,0 +1,7 @@
+"""Options of the `diagnose` analysis."""
+
+from macrofit.schemas.base import Schema
+
+
+class DiagnoseOptions(Schema):
+    pass

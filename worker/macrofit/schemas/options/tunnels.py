@@ -1,0 +1,7 @@
+"""Options of the `tunnels` analysis."""
+
+from macrofit.schemas.base import Schema
+
+
+class TunnelsOptions(Schema):
+    pass

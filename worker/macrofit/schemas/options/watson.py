@@ -1,0 +1,7 @@
+"""Options of the `watson` analysis."""
+
+from macrofit.schemas.base import Schema
+
+
+class WatsonOptions(Schema):
+    pass

@@ -1,0 +1,38 @@
+"""The one form of every result."""
+
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+Cell = bool | int | float | str | None
+Row = dict[str, Cell]
+Tables = dict[str, list[Row]]
+
+
+class Notice(BaseModel, frozen=True):
+    """A warning: the result stands, but the reader should know this."""
+
+    code: str
+    message: str
+
+
+class FigureLink(BaseModel):
+    name: str
+    title: str
+    url: str | None = Field(None, description="Where the service draws it; null in process.")
+
+
+class Provenance(BaseModel):
+    version: str
+    seed: int
+    request: dict[str, Any] = Field(description="The request, with its defaults filled in.")
+    data_hash: str | None = Field(None, description="SHA-256 of the series that were analysed.")
+
+
+class Result(BaseModel):
+    analysis: str
+    summary: list[str]
+    tables: Tables
+    figures: list[FigureLink]
+    warnings: list[Notice]
+    provenance: Provenance

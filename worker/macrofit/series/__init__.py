@@ -1,0 +1,1 @@
+"""Reading tables, periods and transforms."""

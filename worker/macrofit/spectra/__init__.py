@@ -1,0 +1,1 @@
+"""Spectral estimators, bootstraps and tunnels."""

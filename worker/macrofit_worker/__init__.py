@@ -1,0 +1,1 @@
+"""Job records in Redis, Celery tasks, recovery and schedules."""
