@@ -45,6 +45,10 @@ def number_value(text: str) -> float:
     return float(text.lower().replace("d", "e"))
 
 
+def negated(value: Expression) -> Expression:
+    return Number(-value.value) if isinstance(value, Number) else Call("neg", (value,))
+
+
 def _hint(scanner: Scanner) -> str | None:
     if scanner.text == "=":
         return "Give a function's arguments by position, as in hp(x, 1600); '==' compares."
@@ -61,30 +65,39 @@ class ExpressionParser:
     def __init__(self, scanner: Scanner) -> None:
         self.scanner = scanner
 
-    def expression(self, above: int = 0) -> Expression:
+    def expression(self) -> Expression:
+        # Only parentheses recurse, so that MAX_NESTING bounds the depth of Python's stack.
         scanner = self.scanner
-        left = self._signed()
-        while (precedence := _PRECEDENCE.get(scanner.text, 0)) > above:
-            operator = scanner.advance()
-            left = Call(operator, (left, self.expression(precedence)))
-        return left
+        waiting: list[tuple[Expression, str]] = []
+        while True:
+            value = self._signed_power()
+            precedence = _PRECEDENCE.get(scanner.text, 0)
+            while waiting and _PRECEDENCE[waiting[-1][1]] >= precedence:
+                left, operator = waiting.pop()
+                value = Call(operator, (left, value))
+            if not precedence:
+                return value
+            waiting.append((value, scanner.advance()))
 
-    def _signed(self, is_exponent: bool = False) -> Expression:
+    def _signed_power(self) -> Expression:
         scanner = self.scanner
-        negative = False
-        while scanner.text in ("-", "+"):
-            negative ^= scanner.advance() == "-"
+        negative = self._is_negative()
         value = self._operand()
         if scanner.text in _POWER:
-            if is_exponent:
+            scanner.advance()
+            exponent = negated(self._operand()) if self._is_negative() else self._operand()
+            value = Call("^", (value, exponent))
+            if scanner.text in _POWER:
                 detail = "A power of a power needs parentheses."
                 hint = "Write (a^b)^c or a^(b^c)."
                 raise scanner.source.error("syntax_error", detail, scanner.start, hint)
-            scanner.advance()
-            value = Call("^", (value, self._signed(is_exponent=True)))
-        if not negative:
-            return value
-        return Number(-value.value) if isinstance(value, Number) else Call("neg", (value,))
+        return negated(value) if negative else value
+
+    def _is_negative(self) -> bool:
+        negative = False
+        while self.scanner.text in ("-", "+"):
+            negative ^= self.scanner.advance() == "-"
+        return negative
 
     def _operand(self) -> Expression:
         scanner = self.scanner
