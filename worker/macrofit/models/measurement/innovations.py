@@ -1,0 +1,194 @@
+"""The steady-state Kalman filter of a state space, and so its Wold form and its population VAR."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from macrofit.arrays import Floats
+from macrofit.models.linear import NoSolution
+from macrofit.models.measurement import systems
+from macrofit.models.riccati import SOLVED, riccati
+from macrofit.models.state_space import StateSpace
+
+# A singular process has no unique gain. Its filter is the limit as a white noise vanishes, and
+# this relative size of the noise balances the distance from that limit against rounding.
+VANISHING_NOISE = 1e-8
+_NEWTON_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Innovations:
+    """s(t) = A s(t-1) + K u(t),  z(t) = C s(t-1) + u(t),  Var u = L L',  u(t) = z(t) - E[z(t) | past]
+
+    `space` is the process z, with n states and m variables. `gain` K is (n, m), and `factor` L is
+    (m, m) and lower triangular. `residual` is the Riccati equation's, relative to its terms, and
+    `radius` is the largest root of A - KC: below 1, unless z's spectrum is singular somewhere.
+    """
+
+    space: StateSpace
+    gain: Floats
+    factor: Floats
+    singular: bool
+    residual: float
+    radius: float
+
+    @property
+    def closed_loop(self) -> Floats:
+        return self.space.transition - self.gain @ self.space.loading
+
+    def moving_average(self, horizon: int) -> Floats:
+        """Psi (horizon + 1, m, m) in z(t) = sum of Psi[j] u(t-j)."""
+        return np.concatenate(
+            [[np.eye(len(self.factor))], self._lags(self.space.transition, horizon)]
+        )
+
+    def autoregression(self, lags: int) -> Floats:
+        """Pi (lags, m, m) in z(t) = sum of Pi[j] z(t-1-j) + u(t)."""
+        return self._lags(self.closed_loop, lags)
+
+    def _lags(self, transition: Floats, count: int) -> Floats:
+        terms, state = np.empty((count, *self.factor.shape)), self.gain
+        for lag in range(count):
+            terms[lag], state = self.space.loading @ state, transition @ state
+        return terms
+
+    def estimates(self, target: StateSpace) -> StateSpace:
+        """E[y(t) | z(t), z(t-1), ...] as a process in z's shocks, of which y's are the first."""
+        z, loop = self.space, self.closed_loop
+        miss = (
+            z.impact - self.gain @ z.direct
+        )  # The filter's error is d(t) = loop d(t-1) + miss e(t).
+        variance = (z.shock_factor @ z.shock_factor.T)[: len(target.shocks)]
+        # Cov(y's state, d), which is finite even where z never reveals a unit root of y.
+        cross = _sylvester(target.transition, loop, target.impact @ variance @ miss.T)
+        covariance = np.vstack([target.transition, target.loading]) @ cross @ z.loading.T
+        covariance += np.vstack([target.impact, target.direct]) @ variance @ z.direct.T
+        whitened = solve_triangular(self.factor, covariance.T, lower=True)
+        gains = solve_triangular(self.factor.T, whitened).T
+        state_gain, direct_gain = np.split(gains, [len(target.transition)])
+        gap = np.zeros((len(loop), len(target.transition)))
+        return StateSpace(
+            target.variables,
+            z.shocks,
+            np.block([[target.transition, state_gain @ z.loading], [gap, loop]]),
+            np.vstack([state_gain @ z.direct, miss]),
+            np.hstack([target.loading, direct_gain @ z.loading]),
+            direct_gain @ z.direct,
+            z.shock_factor,
+            target.mean,
+        )
+
+
+def innovations(space: StateSpace) -> Innovations:
+    """Solve the filter's Riccati equation by Newton's method, in square-root form throughout.
+
+    Each step keeps the closed loop stable, so the limit is the stabilising solution.
+    """
+    space = systems.trimmed(space)
+    _, units = systems.reach(space)
+    units = np.where(units, units, 1)
+    transition, loading = space.transition, space.loading / units[:, None]
+    impact = space.impact @ space.shock_factor
+    direct = space.direct @ space.shock_factor / units[:, None]
+    singular = _is_singular(transition, impact, loading, direct)
+    if singular:
+        impact = np.pad(impact, ((0, 0), (0, len(units))))
+        direct = np.hstack([direct, VANISHING_NOISE * np.eye(len(units))])
+    gain, factor, residual = _newton(transition, impact, loading, direct)
+    radius = systems.largest_root(transition - gain @ loading)
+    if not (residual < 1e-6 and radius < 1 + 1e-6):
+        raise _unsolved(f"residual {residual:.2g}, largest closed-loop root {radius:.8g}")
+    return Innovations(space, gain / units, factor * units[:, None], singular, residual, radius)
+
+
+def _newton(
+    transition: Floats, impact: Floats, loading: Floats, direct: Floats
+) -> tuple[Floats, Floats, float]:
+    """The gain, the factor of the innovations' covariance, and the residual."""
+    count, size = loading.shape
+    cost = np.eye(size + count)
+    start = _solve_riccati(transition, loading, cost, np.eye(size))
+    if start is None:
+        raise _unsolved("no gain makes the filter stable")
+    gain, volume = start[1], np.inf
+    for _ in range(_NEWTON_STEPS):
+        loop = transition - gain @ loading
+        error = systems.stationary_factor(loop, impact - gain @ direct)
+        step = np.block([[loading @ error, direct], [transition @ error, impact]])
+        lower = systems.triangular(step)
+        factor = lower[:count, :count]
+        gain = solve_triangular(factor.T, lower[count:, :count].T).T
+        previous, volume = volume, float(np.log(np.diag(factor)).sum())
+        # Towards a root on the unit circle, steps only halve the distance.
+        on_circle = previous - volume < 1e-7 and systems.largest_root(loop) > 1 - 1e-8
+        if previous - volume < 1e-13 or on_circle:
+            break
+    change = lower[count:, count:] @ lower[count:, count:].T - error @ error.T
+    terms = np.square(step[count:]).sum()
+    return gain, factor, float(np.linalg.norm(change) / terms) if size else 0.0
+
+
+def quick_estimates(collected: StateSpace, target: StateSpace) -> StateSpace | None:
+    """As `Innovations.estimates`, with z's innovations for shocks; None if z is nearly singular.
+
+    Both are stationary, and the states and shocks of `target` are the leading ones of `collected`.
+    """
+    size, states, shocks = len(collected.transition), *target.impact.shape
+    noise = np.concatenate((collected.impact, collected.direct)) @ collected.shock_factor
+    start = collected.state_covariance()
+    solved = _solve_riccati(collected.transition, collected.loading, noise @ noise.T, start)
+    if solved is None:
+        return None
+    error, gain, covariance = solved
+    try:
+        factor = np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        return None
+    if not (factor.diagonal() ** 2 > 1e-8 * covariance.diagonal()).all():
+        return None
+    cross = target.loading @ error[:states] @ collected.loading.T
+    cross += target.direct @ collected.shock_factor[:shocks] @ noise[size:].T
+    return replace(
+        target,
+        shocks=tuple(f"news_{name}" for name in collected.variables),
+        impact=np.ascontiguousarray(gain[:states]),
+        direct=np.ascontiguousarray(np.linalg.solve(covariance, cross.T).T),
+        shock_factor=factor,
+    )
+
+
+def _solve_riccati(
+    transition: Floats, loading: Floats, noise: Floats, start: Floats
+) -> tuple[Floats, Floats, Floats] | None:
+    """The state's error covariance, the gain and Var u, given the covariance of (B e, D e)."""
+    size, error = len(transition), np.array(start, order="C")
+    gain, total = np.empty(loading.shape), np.empty(noise.shape)
+    status = riccati(transition.T.copy(), loading.T.copy(), noise, error, gain, total)
+    return (error, gain.T, total[size:, size:]) if status == SOLVED else None
+
+
+def _is_singular(transition: Floats, impact: Floats, loading: Floats, direct: Floats) -> bool:
+    """Whether the transfer function lacks full row rank at a point where nothing special happens."""
+    shift = 1.1 * np.exp(1.234j) * np.eye(len(transition))
+    transfer = direct + loading @ np.linalg.solve(shift - transition, impact)
+    return bool(np.linalg.matrix_rank(transfer, tol=1e-10) < len(loading))
+
+
+def _sylvester(left: Floats, right: Floats, constant: Floats) -> Floats:
+    """X = left X right' + constant, by doubling."""
+    for _ in range(40):
+        constant = constant + left @ constant @ right.T
+        left, right = left @ left, right @ right
+        if not np.abs(left).sum() * np.abs(right).sum() > 1e-17:
+            break
+    return constant
+
+
+def _unsolved(evidence: str) -> NoSolution:
+    return NoSolution(
+        "filter_not_stabilising",
+        f"The filter's Riccati equation has no stabilising solution that can be trusted: {evidence}.",
+        hint="Look for an explosive or nearly cancelled root, or give exact series a small error.",
+        pointer="/model/measurement",
+    )

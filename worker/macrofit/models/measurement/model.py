@@ -1,0 +1,224 @@
+"""A model as a data agency reports it. It is an ordinary model, so every analysis accepts it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from macrofit.arrays import Floats
+from macrofit.models.linear import LinearModel, NoSolution, Solver
+from macrofit.models.measurement import systems
+from macrofit.models.measurement.errors import error_name, read_errors
+from macrofit.models.measurement.innovations import innovations, quick_estimates
+from macrofit.models.state_space import StateSpace
+from macrofit.schemas.errors import MacrofitError, did_you_mean, json_pointer
+from macrofit.schemas.measurement import MeasurementSpec
+from macrofit.schemas.result import Notice
+
+TYPO_VARIANCE = "typo_variance"
+POINTER = "/model/measurement"
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """What it takes to report some variables.
+
+    `sources` gives each one's true variable and delay, and `needed` the true variables involved.
+    `errors` (needed, errors) and `typos` (sources, published) say where each noise goes.
+    """
+
+    sources: dict[str, tuple[str, int]]
+    needed: tuple[str, ...]
+    errors: Floats
+    typos: Floats
+
+
+class MeasuredModel(LinearModel):
+    """The agency collects z = y + v. A classical one reports z, a filtering one E[y | z so far]."""
+
+    def __init__(
+        self, truth: LinearModel, spec: MeasurementSpec, overrides: Mapping[str, float]
+    ) -> None:
+        _check_variables(truth, spec)
+        self.truth, self.spec, self._errors = truth, spec, read_errors(spec)
+        self.filters = spec.agency == "filtering"
+        self.collected = tuple(dict.fromkeys(spec.collects or _collected_by_default(truth, spec)))
+        first = tuple(dict.fromkeys(spec.publishes or (*self.collected, *truth.observables)))
+        self.releases = {
+            f"{name}_{release}": (name, delay)
+            for release, delay in spec.releases.items()
+            for name in first
+        }
+        self.published = (*first, *self.releases)
+        self._typos = tuple(f"typo_{name}" for name in self.published) if self.filters else ()
+        self.variables = (*truth.variables, *self.releases)
+        self.shocks = (*truth.shocks, *map(error_name, spec.errors), *self._typos)
+        self.observables = (*truth.observables, *self.releases) if truth.observables else ()
+        self.estimated, self.warnings = truth.estimated, truth.warnings
+        self._values = self._errors.defaults | {TYPO_VARIANCE: spec.typo_variance}
+        _check_names(self.variables, self.shocks, (*truth.parameters(), *self._values))
+        own, foreign = self._split(overrides)
+        for name in foreign:
+            raise MacrofitError(
+                "unknown_parameter",
+                f"The model has no parameter '{name}'.",
+                hint=did_you_mean(name, self.parameters()),
+                pointer=json_pointer("model", "parameters", name),
+            )
+        self._values |= own
+        self._layout = cache(self._make_layout)
+
+    def parameters(self) -> dict[str, float]:
+        return self.truth.parameters() | self._values
+
+    def parameter(self, name: str) -> float:
+        own = self._errors.canonical(name)
+        if own in self._values:
+            return self._values[own]
+        try:
+            return self.truth.parameter(name)
+        except MacrofitError as error:
+            if error.code == "unknown_parameter":
+                error.hint = did_you_mean(name, self.parameters())
+            raise
+
+    def notices(self, free: Sequence[str]) -> list[Notice]:
+        _, foreign = self._split(dict.fromkeys(free, 0.0))
+        return list(self.truth.notices(list(foreign)))
+
+    def solve(
+        self, variables: Sequence[str] | None = None, values: Mapping[str, float] | None = None
+    ) -> StateSpace:
+        own, foreign = self._split(values or {})
+        own, layout = self._values | own, self._layout(tuple(variables or self.variables))
+        truth = self.truth.solve(layout.needed, foreign)
+        measured = systems.add(truth, self._errors.process(own), layout.errors)
+        if not self.filters:
+            return systems.delayed(measured, layout.sources)
+        agency = innovations(measured.select(self.collected))
+        return self._with_typos(agency.estimates(systems.delayed(truth, layout.sources)), own)
+
+    def solver(self, free: Sequence[str], variables: Sequence[str]) -> Solver:
+        layout = self._layout(tuple(variables))
+        names = [self._errors.canonical(name) for name in free]
+        own = {name: place for place, name in enumerate(names) if name in self._values}
+        foreign = [place for place, name in enumerate(names) if name not in self._values]
+        solve_truth = self.truth.solver([free[place] for place in foreign], layout.needed)
+        fixed = None if own.keys() - {TYPO_VARIANCE} else self._errors.process(self._values)
+
+        def solve(point: Floats) -> StateSpace:
+            values = self._values | {name: float(point[place]) for name, place in own.items()}
+            try:
+                errors = fixed or self._errors.process(values)
+                space = self._solve_quickly(solve_truth(point[foreign]), errors, layout, values)
+            except NoSolution as failure:
+                # What the agency collects may have a unit root that the variables do not show.
+                if failure.code != "nonstationary_variable" or layout.needed == tuple(variables):
+                    raise
+                space = None
+            if space is None:
+                given = dict(zip(free, point.tolist(), strict=True))
+                return self.solve(variables, given).stationary_part()
+            return space
+
+        return solve
+
+    def _solve_quickly(
+        self, truth: StateSpace, errors: StateSpace, layout: _Layout, values: Mapping[str, float]
+    ) -> StateSpace | None:
+        if systems.has_unit_root(errors.transition):
+            return None
+        late = tuple(layout.sources) != layout.needed
+        if not self.filters:
+            measured = systems.add(truth, errors, layout.errors)
+            return systems.delayed(measured, layout.sources) if late else measured
+        target, seen, weights = truth, truth, layout.errors
+        if late or layout.needed != self.collected:
+            # Both get the same states, lags included.
+            both = systems.delayed(
+                truth, {name: (name, 0) for name in layout.needed} | layout.sources
+            )
+            target, seen = both.select(list(layout.sources)), both.select(self.collected)
+            weights = weights[[layout.needed.index(name) for name in self.collected]]
+        estimates = quick_estimates(systems.add(seen, errors, weights), target)
+        if estimates is None or values[TYPO_VARIANCE] == 0:
+            return estimates
+        return self._with_typos(estimates, values)
+
+    def _with_typos(self, estimates: StateSpace, values: Mapping[str, float]) -> StateSpace:
+        if values[TYPO_VARIANCE] < 0:
+            raise NoSolution(
+                "invalid_covariance", f"'{TYPO_VARIANCE}' is negative.", pointer=POINTER
+            )
+        sizes = np.full(len(self._typos), math.sqrt(values[TYPO_VARIANCE]))
+        weights = self._layout(estimates.variables).typos
+        return systems.add(estimates, systems.white_noise(self._typos, sizes), weights)
+
+    def _make_layout(self, variables: tuple[str, ...]) -> _Layout:
+        for name in variables:
+            _require_variable(name, self.variables, None)
+        sources = {name: self.releases.get(name, (name, 0)) for name in variables}
+        true_names = [variable for variable, _ in sources.values()]
+        needed = tuple(dict.fromkeys([*true_names, *(self.collected if self.filters else ())]))
+        errors, typos = (
+            _matches(needed, self._errors.variables),
+            _matches(variables, self.published),
+        )
+        return _Layout(sources, needed, errors, typos)
+
+    def _split(self, values: Mapping[str, float]) -> tuple[dict[str, float], dict[str, float]]:
+        """The values of the agency's parameters, and those of the economy's."""
+        named = {self._errors.canonical(name): value for name, value in values.items()}
+        own = {name: value for name, value in named.items() if name in self._values}
+        return own, {name: value for name, value in named.items() if name not in own}
+
+
+def with_measurement(
+    model: LinearModel, spec: MeasurementSpec, overrides: Mapping[str, float]
+) -> LinearModel:
+    """`overrides` sets parameters of the errors, such as "stderr error_y" or "ar1 error_y"."""
+    return MeasuredModel(model, spec, overrides)
+
+
+def _matches(rows: Sequence[str], columns: Sequence[str]) -> Floats:
+    return np.equal.outer(np.array(rows, dtype=object), np.array(columns, dtype=object)) * 1.0
+
+
+def _collected_by_default(truth: LinearModel, spec: MeasurementSpec) -> list[str]:
+    exact = [name for name in truth.observables if name not in spec.errors]
+    # More exact series than shocks would be singular, so that cannot be what was meant.
+    if 0 < len(exact) <= len(truth.shocks):
+        return [*truth.observables, *spec.errors]
+    return list(spec.errors)
+
+
+def _check_variables(truth: LinearModel, spec: MeasurementSpec) -> None:
+    for name in spec.errors:
+        _require_variable(name, truth.variables, POINTER + json_pointer("errors", name))
+        if spec.collects and name not in spec.collects:
+            detail = f"'{name}' has an error, but is not among what the agency collects."
+            raise MacrofitError("invalid_field", detail, pointer=f"{POINTER}/collects")
+    for field, names in (("collects", spec.collects), ("publishes", spec.publishes)):
+        for place, name in enumerate(names or ()):
+            _require_variable(name, truth.variables, POINTER + json_pointer(field, place))
+
+
+def _require_variable(name: str, variables: Sequence[str], pointer: str | None) -> None:
+    if name not in variables:
+        hint = did_you_mean(name, variables)
+        detail = f"The model has no variable '{name}'."
+        raise MacrofitError("unknown_variable", detail, hint=hint, pointer=pointer)
+
+
+def _check_names(*groups: Sequence[str]) -> None:
+    for names in groups:
+        if len(set(names)) < len(names):
+            taken = next(name for name in names if names.count(name) > 1)
+            raise MacrofitError(
+                "duplicate_name",
+                f"Measurement adds the name '{taken}', which is already in use.",
+                hint="Rename it in the model, or rename the release.",
+                pointer=POINTER,
+            )
