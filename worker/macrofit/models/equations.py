@@ -9,18 +9,22 @@ from macrofit.schemas.result import Notice
 
 @dataclass(frozen=True)
 class Assignment:
+    """With `unknown`, a clause that says why the file does not give the value, which is NaN."""
+
     name: str
     value: Expression
     line: int = 0
+    unknown: str | None = None
 
 
 @dataclass(frozen=True)
 class Equation:
-    """`residual` is zero in expectation."""
+    """`residual` is zero in expectation. `static` takes its place in the steady state."""
 
     residual: Expression
     label: str
     line: int = 0
+    static: Expression | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,9 @@ class EquationSystem:
     `calibration` runs in order, and sets parameters and helper names; a name may be set twice.
     `steady_state` runs after it, and may set variables, temporaries and parameters. Without it,
     `initial_values` start a search. Equations may call `steady_state(expression)`.
+
+    Shock moments and initial values read the values at the end of `calibration`, where a name with
+    '#' holds an earlier or internal value. Each of `constraints` is a comparison that must hold.
     """
 
     variables: tuple[str, ...]
@@ -65,4 +72,6 @@ class EquationSystem:
     loglinear: bool = False
     observables: tuple[str, ...] = ()
     estimated: dict[str, Estimated] = field(default_factory=dict)
+    constraints: tuple[Equation, ...] = ()
+    check_steady_state: bool = True
     warnings: tuple[Notice, ...] = ()
