@@ -1,0 +1,92 @@
+"""Finite differences whose steps follow the loss, so that a parameter's units do not matter."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from macrofit.arrays import Flags, Floats
+from macrofit.estimation.trials import Box, Objective
+
+_ATTEMPTS = 6
+_LONGEST_STEP = 0.02  # of the box's width
+
+
+@dataclass(frozen=True)
+class Probe:
+    """The loss along each axis; every array is (parameters,).
+
+    An axis is `walled` if one side is out of bounds or rejected, and `idle` if no move along it
+    changed the loss.
+    """
+
+    step: Floats
+    slope: Floats
+    curvature: Floats
+    walled: Flags
+    idle: Flags
+
+
+def moved(values: Floats, axis: int, step: float) -> Floats:
+    point = values.copy()
+    point[axis] += step
+    return point
+
+
+def loss_along(loss_at: Objective, box: Box, values: Floats, axis: int, step: float) -> float:
+    """The loss one step along an axis; infinite outside the box."""
+    inside = box.low[axis] <= values[axis] + step <= box.high[axis]
+    return loss_at(moved(values, axis, step)) if inside else math.inf
+
+
+def probe(
+    loss_at: Objective,
+    box: Box,
+    values: Floats,
+    loss: float,
+    change: float,
+    guess: Floats | None = None,
+) -> Probe:
+    """Differences with steps h such that |f(x + h) - 2 f(x) + f(x - h)| is near `change`.
+
+    `loss_at` gives infinity for a rejected point.
+    """
+    if guess is None:
+        guess = np.minimum(1e-3 * np.abs(values) + 1e-5 * box.width, _LONGEST_STEP * box.width)
+    axes = [
+        _probe_axis(loss_at, box, values, loss, change, axis, step)
+        for axis, step in enumerate(guess.tolist())
+    ]
+    step, slope, curvature, walled = np.array(axes).reshape(-1, 4).T
+    idle = np.abs(slope) * step + np.abs(curvature) * step**2 < 1e-5 * change
+    return Probe(step, np.where(idle, 0.0, slope), curvature, walled > 0, idle)
+
+
+def _probe_axis(
+    loss_at: Objective, box: Box, values: Floats, loss: float, change: float, axis: int, step: float
+) -> tuple[float, float, float, bool]:
+    longest = _LONGEST_STEP * box.width[axis]
+    found = (step, 0.0, 0.0, True)
+    for _ in range(_ATTEMPTS):
+        above = loss_along(loss_at, box, values, axis, step)
+        below = loss_along(loss_at, box, values, axis, -step)
+        walled = max(above, below) == math.inf
+        if walled:
+            side, near = (step, above) if above < math.inf else (-step, below)
+            far = loss_along(loss_at, box, values, axis, 2 * side)
+            bend = far - 2 * near + loss
+            slope = (near - loss - bend / 2) / side
+        else:
+            bend = above - 2 * loss + below
+            slope = (above - below) / (2 * step)
+        if not math.isfinite(bend):
+            step = longest = step / 16
+            continue
+        found = (step, slope, bend / step**2, walled)
+        # On a straight slope, a step that moves the loss a great deal is long enough.
+        seen = max(abs(bend), (slope * step) ** 2 / (1e6 * change), 1e-4 * change)
+        better = min(step * math.sqrt(change / seen), longest)
+        if 1 / 3 < better / step < 3:
+            break
+        step = better
+    return found

@@ -1,0 +1,175 @@
+"""Standard errors from the curvature of a loss, withheld wherever they would not be valid.
+
+With H the Hessian of the loss and S the variance of its gradient, the covariance of an estimate is
+H^-1 for a true likelihood, and the sandwich H^-1 S H^-1 in general.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from macrofit.arrays import Flags, Floats, Integers
+from macrofit.estimation.differences import moved, probe
+from macrofit.estimation.trials import Box, Trials
+from macrofit.models.linear import NoSolution
+from macrofit.work import Monitor, Payload, Plan, Stage
+
+# Values -> the terms that add up to the loss. It raises `NoSolution` to reject them.
+Terms = Callable[[Floats], Floats]
+
+_CHANGE = 4e-4  # in a log-likelihood over one step: a fiftieth of a standard error
+_FLAT = 1e-6  # an eigenvalue of the Hessian, scaled to a unit diagonal
+_LOADING = 0.02  # a parameter's least part in a flat direction
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Covariances are (parameters, parameters), with NaN wherever they are withheld.
+
+    `at_bound` marks parameters at a bound, and `at_edge` those next to points with no solution;
+    both are held fixed. Each row of `flat` is a direction, in the parameters' own units, along
+    which the loss does not rise; with `saddle`, it falls along one.
+    """
+
+    hessian: Floats
+    sandwich: Floats
+    at_bound: Flags
+    at_edge: Flags
+    flat: Floats
+    saddle: bool = False
+
+    @classmethod
+    def unknown(cls, box: Box, values: Floats) -> "Uncertainty":
+        """For a loss with no Hessian."""
+        count = len(box)
+        blank = np.full((count, count), np.nan)
+        at_bound = np.minimum(values - box.low, box.high - values) <= 1e-6 * box.width
+        return cls(blank, blank.copy(), at_bound, np.zeros(count, bool), np.zeros((0, count)))
+
+
+def standard_errors(
+    make_terms: Callable[[], Terms],
+    box: Box,
+    values: Floats,
+    *,
+    serial: bool = False,
+    unit: float | None = None,
+    make_draws: Callable[[Monitor], Terms] | None = None,
+) -> Plan[Uncertainty]:
+    """The uncertainty of the estimate `values`.
+
+    S comes from the terms' own gradients, with Newey-West weights if they are `serial`; or from
+    `make_draws`, whose function gives the whole loss on each of many resampled data sets.
+    """
+    if len(box) == 0:
+        return Uncertainty.unknown(box, values)
+
+    def chunk(monitor: Monitor) -> Payload:
+        terms = make_terms()
+        trials = Trials(lambda point: float(terms(point).sum()), _Silent(monitor), unit=unit)
+        loss = trials(values)
+        change = _CHANGE if unit is None else 1e-5 * trials.size(loss)
+        axes = probe(trials, box, values, loss, change)
+        # Half steps: then the corners lie between points known to have a solution.
+        steps = axes.step / 2
+        inner = np.flatnonzero(~axes.walled & ~axes.idle)
+        hessian = _hessian(trials, values, loss, steps, inner)
+        scores = _scores(make_draws(monitor) if make_draws else terms, values, steps, inner)
+        spread = _gradient_variance(scores, serial, make_draws is not None)
+        at_bound = axes.walled & (np.minimum(values - box.low, box.high - values) < axes.step)
+        at_edge = axes.walled & ~at_bound
+        return vars(_invert(hessian, spread, steps, inner, axes.idle, at_bound, at_edge))
+
+    (output,) = yield Stage("Standard errors", [chunk])
+    return Uncertainty(**output)
+
+
+class _Silent(Monitor):
+    """Lets a job be cancelled without reporting a best value."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+
+    def update(self, fraction: float | None = None, message: str | None = None) -> None:
+        self._monitor.update()
+
+
+def _hessian(trials: Trials, values: Floats, loss: float, steps: Floats, inner: Integers) -> Floats:
+    """Second differences along the `inner` axes, in units of their steps."""
+
+    def bend(*axes: int) -> float:
+        move = np.zeros(len(values))
+        move[list(axes)] = steps[list(axes)]
+        return trials(values + move) + trials(values - move) - 2 * loss
+
+    hessian = np.diag([bend(axis) for axis in inner]).reshape(len(inner), len(inner))
+    for first, second in combinations(range(len(inner)), 2):
+        both = bend(inner[first], inner[second]) - hessian[first, first] - hessian[second, second]
+        hessian[first, second] = hessian[second, first] = both / 2
+    return hessian
+
+
+def _scores(terms: Terms, values: Floats, steps: Floats, inner: Integers) -> Floats:
+    """Each term's gradient in units of the steps, as (terms, inner axes)."""
+    scores = np.full((len(terms(values)), len(inner)), np.nan)
+    with suppress(NoSolution):
+        for place, axis in enumerate(inner):
+            above, below = (terms(moved(values, axis, side * steps[axis])) for side in (1, -1))
+            scores[:, place] = (above - below) / 2
+    return scores
+
+
+def _gradient_variance(scores: Floats, serial: bool, drawn: bool) -> Floats:
+    count, parameters = scores.shape
+    if count <= parameters:
+        return np.full((parameters, parameters), np.nan)
+    scores = scores - scores.mean(axis=0)
+    variance = scores.T @ scores
+    if drawn:
+        return variance / (count - 1)
+    lags = math.floor(4 * (count / 100) ** (2 / 9)) if serial else 0
+    for lag in range(1, lags + 1):
+        product = scores[lag:].T @ scores[:-lag]
+        variance += (1 - lag / (lags + 1)) * (product + product.T)
+    return variance
+
+
+def _invert(
+    hessian: Floats,
+    spread: Floats,
+    steps: Floats,
+    inner: Integers,
+    idle: Flags,
+    at_bound: Flags,
+    at_edge: Flags,
+) -> Uncertainty:
+    count = len(steps)
+    plain, sandwich = np.full((2, count, count), np.nan)
+    flat = np.eye(count)[idle & ~at_edge]
+    at_bound = at_bound & ~idle
+    if not np.isfinite(hessian).all():
+        at_edge = at_edge.copy()
+        at_edge[inner[~np.isfinite(hessian).all(axis=0)]] = True
+        return Uncertainty(plain, sandwich, at_bound, at_edge, flat)
+    scale = 1 / np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-300))
+    curvatures, directions = np.linalg.eigh(hessian * np.outer(scale, scale))
+    spread = spread * np.outer(scale, scale)
+    # Differences blur a ridge in the Hessian, but no term at all varies along it.
+    unvarying = np.diag(directions.T @ spread @ directions) < 1e-7 * np.trace(spread) / count
+    level = (curvatures < _FLAT) | ((curvatures < 1e-3) & unvarying)
+    loadings = np.where(np.abs(directions[:, level]) > _LOADING, directions[:, level], 0.0)
+    units = scale * steps[inner]
+    ridges = np.zeros((level.sum(), count))
+    ridges[:, inner] = loadings.T * units
+    saddle = bool((curvatures < -1e-3).any())
+    if not saddle:
+        # A parameter with no part in a flat direction is identified, whatever the others do.
+        inverse = (directions[:, ~level] / curvatures[~level]) @ directions[:, ~level].T
+        units = np.where(loadings.any(axis=1), np.nan, units)
+        plain[np.ix_(inner, inner)] = inverse * np.outer(units, units)
+        sandwich[np.ix_(inner, inner)] = inverse @ spread @ inverse * np.outer(units, units)
+    return Uncertainty(plain, sandwich, at_bound, at_edge, np.vstack([flat, ridges]), saddle)
