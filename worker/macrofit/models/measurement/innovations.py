@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from macrofit.arrays import Floats
+from macrofit.models.doubling import _double
 from macrofit.models.linear import NoSolution
 from macrofit.models.measurement import systems
-from macrofit.models.riccati import SOLVED, riccati
 from macrofit.models.state_space import StateSpace
 
 # A singular process has no unique gain. Its filter is the limit as a white noise vanishes, and
@@ -161,11 +161,28 @@ def quick_estimates(collected: StateSpace, target: StateSpace) -> StateSpace | N
 def _solve_riccati(
     transition: Floats, loading: Floats, noise: Floats, start: Floats
 ) -> tuple[Floats, Floats, Floats] | None:
-    """The state's error covariance, the gain and Var u, given the covariance of (B e, D e)."""
-    size, error = len(transition), np.array(start, order="C")
-    gain, total = np.empty(loading.shape), np.empty(noise.shape)
-    status = riccati(transition.T.copy(), loading.T.copy(), noise, error, gain, total)
-    return (error, gain.T, total[size:, size:]) if status == SOLVED else None
+    """The state's error covariance P, the gain and Var u, given the covariance of (B e, D e).
+
+    Doubling jumps to period 2^k of a filter that began at `start`; None unless it turns stable.
+    """
+    size, both = len(transition), np.concatenate((transition, loading))
+    try:
+        total = both @ start @ both.T + noise
+        inverse = np.linalg.inv(total[size:, size:])
+        gain = total[:size, size:] @ inverse
+        loop, change = transition - gain @ loading, total[:size, :size] - start
+        change -= gain @ total[size:, :size]
+        if not _double(loop.T.copy(), -loading.T @ inverse @ loading, change, loop):
+            return None
+        error = start + (change + change.T) / 2
+        total = both @ error @ both.T + noise
+        gain = np.linalg.solve(total[size:, size:], total[size:, :size]).T
+    except np.linalg.LinAlgError:
+        return None
+    residual = total[:size, :size] - gain @ total[size:, :size] - error
+    sizes = np.sqrt(np.abs(total.diagonal()[:size]) + 1e-4 * start.diagonal())
+    holds = (np.abs(residual) <= 1e-9 * sizes * sizes[:, None]).all()
+    return (error, gain, total[size:, size:]) if holds else None
 
 
 def _is_singular(transition: Floats, impact: Floats, loading: Floats, direct: Floats) -> bool:
