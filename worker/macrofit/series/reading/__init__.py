@@ -1,25 +1,54 @@
-"""One reader for every file of data."""
+"""One reader for every file of data. It says what it did, and refuses what it would have to guess."""
 
-import csv
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from macrofit.schemas.data import Reading
-from macrofit.series.periods import named_period
+from macrofit.schemas.data import ReadOptions
+from macrofit.schemas.errors import MacrofitError
+from macrofit.series.reading import documents, text, workbook
+from macrofit.series.reading.assemble import assemble
+from macrofit.series.reading.grid import Grid, Log
+from macrofit.series.reading.layout import find_table
+from macrofit.series.reading.turning import turned
 from macrofit.series.table import Table
 
-
-def read_table(content, options=None):
-    text = content.decode() if isinstance(content, bytes) else content
-    head, *rows = [row for row in csv.reader(text.splitlines()) if row and row[0][:1] != "#"]
-    columns = dict(zip(head, zip(*rows, strict=True), strict=True))
-    index = columns.pop(head[0]) if head[0].lower() in ("period", "year", "date") else None
-    return read_columns({k: [float(x or "nan") for x in v] for k, v in columns.items()}, index)
+__all__ = ["read_columns", "read_table"]
 
 
-def read_columns(columns, index=None, options=None):
-    values = np.array(list(columns.values()), dtype=float).T
-    periods = [named_period(str(each)) for each in index or ()]
-    ordinals = np.array([each.ordinal for each in periods] or range(1, len(values) + 1))
-    frequency = periods[0].frequency if periods else None
-    return Table(tuple(columns), values, frequency, ordinals, Reading(format="columns"))
+def read_table(content: bytes | str, options: ReadOptions | None = None) -> Table:
+    """Read CSV, TSV, xlsx, xls or JSON; the content shows which."""
+    options, log = options or ReadOptions(), Log()
+    if isinstance(content, bytes) and workbook.is_workbook(content):
+        log.facts["format"] = "workbook"
+        return _from_grid(workbook.read_sheet(content, options, log), options, log)
+    decoded = text.tidy(content if isinstance(content, str) else text.decode(content, options, log))
+    if documents.is_json(decoded):
+        log.facts["format"] = "json"
+        return assemble(documents.read_json(decoded), options, log)
+    log.facts["format"] = "text"
+    return _from_grid(text.split(decoded, options, log), options, log)
+
+
+def read_columns(
+    columns: Mapping[str, Sequence[float | None]],
+    index: Sequence[str | int] | None = None,
+    options: ReadOptions | None = None,
+) -> Table:
+    """A table from values by name; it is undated unless `index` gives the periods."""
+    name = documents.INDEX if documents.INDEX not in columns else "(index)"
+    frame = documents.frame_of(columns if index is None else {name: index, **columns})
+    dating = {"period_column": "" if index is None else name}
+    return assemble(
+        frame, (options or ReadOptions()).model_copy(update=dating), Log({"format": "columns"})
+    )
+
+
+def _from_grid(grid: Grid, options: ReadOptions, log: Log) -> Table:
+    if options.last_row is not None:
+        stop = bisect_right(grid.lines, options.last_row)
+        grid = Grid(grid.rows[:stop], grid.lines[:stop])
+    if not grid.rows:
+        raise MacrofitError("no_data", "The file is empty.")
+    if sideways := turned(grid, options, log):
+        grid, options = sideways, options.model_copy(update={"where": [], "names_from": None})
+    return assemble(find_table(grid, options, log), options, log)

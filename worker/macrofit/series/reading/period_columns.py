@@ -1,0 +1,183 @@
+"""Which columns date the rows, and the one text that they make for each row."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+from macrofit.schemas.data import ReadOptions
+from macrofit.schemas.errors import MacrofitError
+from macrofit.series.periods import MONTHS, ROMAN_QUARTERS
+from macrofit.series.reading.dates import clean, looks_dated
+from macrofit.series.reading.grid import Cell, Frame, Log, quoted, text_of
+from macrofit.series.reading.numbers import any_number
+from macrofit.series.table import fold
+
+_YEAR = re.compile(r"years?|yr|yyyy|jahr|ann[ée]e|a[ñn]o|anno|jaar|år")
+_QUARTER = re.compile(r"quarters?|qtr|quartal|trimestre|kwartaal")
+_MONTH = re.compile(r"months?|monat|mois|mes|mese|maand")
+_DAY = re.compile(r"day|tag|jour")
+_PERIOD = re.compile(
+    r"(?:observation|obs|sas|ref)?[ _]?dates?|(?:time[ _]?)?p[eé]riod[eos]?|time|datetime|timestamp"
+    r"|datum|fecha|zeit|year[ _-]?(?:q|qtr|quarter|month)|yq|yyyy(?:q|qq|mm|mmdd)"
+)
+# These date the rows only if they hold periods or count the rows; else they are series.
+_COUNTER = re.compile(r"|t|obs|observation|index|unnamed: 0")
+_PROBE = 200
+
+
+@dataclass(frozen=True)
+class Dating:
+    """`cells` has each row's period, or its count if `is_count`; `columns` are not series."""
+
+    columns: list[int]
+    cells: Sequence[Cell]
+    is_count: bool = False
+
+
+def is_period_name(name: str) -> bool:
+    return any(pattern.fullmatch(fold(name)) for pattern in (_PERIOD, _YEAR, _QUARTER, _MONTH))
+
+
+def is_year_part(cell: Cell) -> bool:
+    text = clean(cell).rstrip(".")
+    is_numbered = re.fullmatch(r"[qtmhs]? ?(?:0?[1-9]|1[0-3])|[1-4]q", text)
+    return bool(is_numbered) or text in MONTHS or text in ROMAN_QUARTERS
+
+
+def runs_like_years(cells: Sequence[Cell]) -> bool:
+    """Whether nearly all are years, or fractions of years, in small steps in one direction."""
+    numbers = [any_number(cell) for cell in cells[:_PROBE] if cell != ""]
+    years = [number for number in numbers if number is not None and 1500 <= number < 2200]
+    steps = [later - earlier for earlier, later in pairwise(years)]
+    if len(years) < max(2, 0.7 * len(numbers)) or not any(steps):
+        return False
+    sizes = {round(abs(step), 1) for step in steps}
+    is_regular = sum(abs(step) <= 1 for step in steps) >= 0.75 * len(steps) and len(sizes) <= 3
+    on_grid = all(abs(12 * year - round(12 * year)) < 0.07 for year in years)
+    return is_regular and on_grid and (min(steps) >= 0 or max(steps) <= 0)
+
+
+def find_dating(frame: Frame, options: ReadOptions, log: Log) -> Dating | None:
+    if options.period_column == "":
+        return None
+    named = [at for at, name in enumerate(frame.names) if is_period_name(name)]
+    named = [at for at in named if any(cell != "" for cell in frame.columns[at])]
+    if options.period_column is not None:
+        at = frame.position(options.period_column)
+        return _year_and_part(frame, at) or _single(frame, at, [at])
+    dated = [at for at, cells in enumerate(frame.columns) if _mostly(cells, looks_dated)]
+    if dated:
+        at = max(dated, key=lambda at: (len(set(frame.columns[at])) > 1, at in named, -at))
+        _check_other_dates(frame, at, dated, log)
+        calendar = [other for other in named if _is_calendar(frame, other)]
+        return _single(frame, at, list(dict.fromkeys([at, *calendar, *_row_counts(frame)])))
+    first = next(at for at, cells in enumerate(frame.columns) if set(cells) != {""})
+    years = [at for at in named if _YEAR.fullmatch(fold(frame.names[at]))]
+    if not years and len(frame.lines) > 2 and runs_like_years(frame.columns[first]):
+        years = [first]
+    for at in years or named:
+        dating = _year_and_part(frame, at) or _single(frame, at, [at])
+        return Dating(
+            [*dict.fromkeys(dating.columns + _row_counts(frame))], dating.cells, dating.is_count
+        )
+    for at in _row_counts(frame):
+        return _single(frame, at, [at])
+    if not frame.names[first] and _mostly(frame.columns[first], _is_whole):
+        return _single(frame, first, [first])
+    return None
+
+
+def _mostly(cells: Sequence[Cell], test: Callable[[Cell], bool]) -> bool:
+    probe = [cell for cell in cells[:: len(cells) // 25 + 1] if cell != ""]
+    return 2 * sum(map(test, probe)) > len(probe)
+
+
+def _is_whole(cell: Cell) -> bool:
+    return bool(re.fullmatch(r"-?\d{1,15}", text_of(cell)))
+
+
+def _is_calendar(frame: Frame, at: int) -> bool:
+    return _mostly(frame.columns[at], lambda cell: is_year_part(cell) or _is_whole(cell))
+
+
+def _row_counts(frame: Frame) -> list[int]:
+    """The columns that only number the rows, such as the one that pandas and R write first."""
+    return [
+        at
+        for at, name in enumerate(frame.names)
+        if _COUNTER.fullmatch(fold(name)) and _counts(frame.columns[at])
+    ]
+
+
+def _counts(cells: Sequence[Cell]) -> bool:
+    probe = [int(text_of(cell)) for cell in cells[:_PROBE] if _is_whole(cell)]
+    steps = [abs(later - earlier) for earlier, later in pairwise(probe)]
+    return bool(steps) and steps.count(1) >= 0.75 * (len(cells[:_PROBE]) - 1)
+
+
+def _single(frame: Frame, at: int, columns: list[int]) -> Dating:
+    cells = frame.columns[at]
+    numbers = [abs(int(text_of(cell))) for cell in cells if _is_whole(cell)]
+    is_count = 2 * len(numbers) > len(cells) and min(numbers) < 1000 and _counts(cells)
+    return Dating(columns, cells, is_count or text_of(cells[0]) in ("0", "1") and len(cells) < 3)
+
+
+def _year_and_part(frame: Frame, year: int) -> Dating | None:
+    """Years, perhaps written only where they change, beside a column of quarters or months."""
+    if not _mostly(
+        frame.columns[year], lambda cell: bool(re.fullmatch(r"\d{4}(\.0)?", clean(cell)))
+    ):
+        return None
+    years = list(accumulate(frame.columns[year], lambda last, cell: last if cell == "" else cell))
+    parts = [
+        at
+        for at, name in enumerate(frame.names)
+        if at != year
+        and _mostly(frame.columns[at], is_year_part)
+        and (is_period_name(name) or (abs(at - year) == 1 and _divides(years, frame.columns[at])))
+    ]
+    if not parts:
+        return None
+    part = max(parts, key=lambda at: len(set(frame.columns[at])))
+    name = fold(frame.names[part])
+    letter = "q" if _QUARTER.fullmatch(name) else "m" if _MONTH.fullmatch(name) else ""
+    pairs = [
+        (clean(a).removesuffix(".0"), clean(b).removesuffix(".0"))
+        for a, b in zip(years, frame.columns[part], strict=True)
+    ]
+    for day, day_name in enumerate(frame.names):
+        if letter == "m" and _DAY.fullmatch(fold(day_name)):
+            days = zip(pairs, frame.columns[day], strict=True)
+            cells = [f"{y}-{MONTHS.get(m, m)}-{clean(d)}" for (y, m), d in days]
+            return Dating([year, *parts, day], cells)
+    cells = [f"{y} {letter * p.isdecimal()}{p}".strip() if p else "" for y, p in pairs]
+    return Dating([year, *parts], cells)
+
+
+def _divides(years: Sequence[Cell], parts: Sequence[Cell]) -> bool:
+    """Whether years repeat, and the parts tell their rows apart."""
+    return len(set(years)) < len(years) == len(set(zip(years, parts, strict=True)))
+
+
+def _check_other_dates(frame: Frame, chosen: int, dated: list[int], log: Log) -> None:
+    """Series that stand side by side, each with its own dates, must not be matched by row."""
+    name, own = frame.names[chosen], frame.columns[chosen]
+    for at in dated:
+        other = frame.columns[at]
+        differing = (row for row, cell in enumerate(other) if cell not in ("", own[row]))
+        if (row := next(differing, None)) is None or len(set(other)) < 3:
+            continue
+        clash = f"{frame.place(row)} has both {quoted(own[row])} and {quoted(other[row])}"
+        if fold(frame.names[at]).rstrip("._0123456789") == fold(name).rstrip("._0123456789"):
+            raise MacrofitError(
+                "repeated_column",
+                f"Two columns hold periods, and they differ: {clash}.",
+                hint="Put each series with its own periods in a file, and `join` them; or name "
+                "the one that dates every series in the reading option `period_column`.",
+            )
+        if abs(at - chosen) > 1:
+            log.cautions.append(
+                f"Column '{name}' dates every series, though {clash}. The reading option "
+                "`period_column` chooses another."
+            )

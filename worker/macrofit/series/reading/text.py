@@ -1,0 +1,150 @@
+"""Bytes to text, and delimited text to a grid."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+from macrofit.schemas.data import ReadOptions
+from macrofit.series.combine import check_cells
+from macrofit.series.reading.dates import looks_dated
+from macrofit.series.reading.grid import Cell, Grid, Log, unreadable
+from macrofit.series.reading.numbers import any_number, is_missing
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_FOR_FILES = ("idna", "punycode", "raw-unicode-escape", "unicode-escape", "undefined")
+_OTHER_FORMATS = {
+    b"%PDF": "a PDF document",
+    b"MATLAB 5": "a MATLAB file",
+    b"MATLAB 7": "a MATLAB file",
+    b"\x1f\x8b": "compressed with gzip",
+    b"PAR1": "a Parquet file",
+    b"<stata_dta>": "a Stata file",
+    b"<!DOCTYPE": "a web page",
+    b"<!doctype": "a web page",
+    b"<html": "a web page",
+    b"<?xml": "an XML document",
+}
+_FORMATS_HINT = "Save the data as CSV, TSV, xlsx, xls or JSON."
+_SEPARATORS = ",;\t| "
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a\ud800-\udfff]")
+_PROBE_CHARACTERS = 100_000
+_PROBE_ROWS = 80
+
+
+def decode(content: bytes, options: ReadOptions, log: Log) -> str:
+    for start, kind in _OTHER_FORMATS.items():
+        if content[:100].lstrip().startswith(start):
+            raise unreadable(f"The file is {kind}, not a table.", _FORMATS_HINT)
+    encoding = options.encoding or _evident_encoding(content)
+    try:
+        if codecs.lookup(encoding or "utf-8").name in _NOT_FOR_FILES:
+            raise LookupError(encoding)
+        text = content.decode(encoding or "utf-8")
+    except UnicodeError:
+        if encoding:
+            hint = "Name the right one in the reading option `encoding`."
+            raise unreadable(f"The file is not valid {encoding}.", hint) from None
+        encoding, text = "cp1252", content.decode("cp1252", "replace")
+        log.cautions.append(
+            "The file is not UTF-8, and was read as Western European (cp1252). If its names look "
+            "wrong, set the reading option `encoding`."
+        )
+    except (LookupError, ValueError):
+        hint = "Use a name such as utf-8, cp1250, cp1251, shift_jis or gbk."
+        raise unreadable(f"'{encoding}' is not a text encoding.", hint) from None
+    log.facts["encoding"] = encoding or "utf-8"
+    return text
+
+
+def _evident_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    head = content[:400]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > max(0.6 * len(high_bytes), 0.7 * head.count(0)):
+            return encoding
+    return None
+
+
+def tidy(text: str) -> str:
+    """With one kind of line end, and without invisible marks or a code fence."""
+    text = _INVISIBLE.sub("", text).replace("\r\r\n", "\n").replace("\r\n", "\n")
+    text = text.replace("\r", "\n").rstrip("\0")
+    if "\0" in text:
+        raise unreadable("The file is neither text nor a workbook.", _FORMATS_HINT)
+    return re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text
+
+
+def split(text: str, options: ReadOptions, log: Log) -> Grid:
+    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    if declared:
+        text = text[declared.end() - 1 :]
+    separator = options.separator or (declared[1] if declared else _find_separator(text))
+    if separator in '"\n\r':
+        raise unreadable(f"{separator!r} cannot separate fields.")
+    log.facts["separator"] = separator
+    check_cells(text.count("\n") + (0 if separator == " " else text.count(separator)))
+    rows, lines, cells = [], [], 0
+    for line, row in _rows(text, separator):
+        check_cells(cells := cells + len(row))
+        if any(row) or row == [""]:
+            rows.append(row)
+            lines.append(line)
+    if rows and text.count('"') % 2 and "\n" in str(rows[-1][-1]):
+        raise unreadable("A quotation mark is never closed.", "Close or remove it.", lines[-1])
+    return Grid(rows, lines)
+
+
+def _rows(text: str, separator: str) -> Iterator[tuple[int, list[Cell]]]:
+    """Each row with the line on which it begins. A lone "" is a cell; a blank line has none."""
+    blanks = separator == " "
+    source = (
+        each.replace("\t", " ").strip() + "\n" if blanks or each.isspace() else each
+        for each in io.StringIO(text)
+    )
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            yield line, [cell.strip() for cell in row]
+            line = reader.line_num + 1
+    except csv.Error:
+        hint = "Look for a quotation mark that is never closed."
+        raise unreadable("A field is too long to be a name or a number.", hint, line) from None
+
+
+def _find_separator(text: str) -> str:
+    """The one that makes most of the text into numbers and periods, in rows of equal width."""
+    probe = text[:_PROBE_CHARACTERS]
+
+    def merit(separator: str) -> tuple[int, int, int]:
+        pieces = (row for _, row in _rows(probe, separator) if any(row))
+        rows = list(islice(pieces, _PROBE_ROWS))
+        understood = sum(
+            len("".join(str(cell).split())) + 1
+            for row in rows[-_PROBE_ROWS // 4 :]
+            for cell in row
+            if cell and (any_number(cell) is not None or looks_dated(cell) or is_missing(cell))
+        )
+        widths = Counter(map(len, rows)).most_common(1) or [(0, 0)]
+        return understood, widths[0][1], widths[0][0] if separator != " " else 0
+
+    present = [separator for separator in _SEPARATORS if separator in probe]
+    # An absent separator stands for a single column, whose commas and spaces are part of numbers.
+    absent = [separator for separator in _SEPARATORS if separator not in probe][:1]
+    merits = {separator: merit(separator) for separator in present + absent}
+    most = max(understood for understood, _, _ in merits.values())
+    # Cutting 1 234 or Q1 1950 at the space also gives numbers, so a near tie goes by the widths.
+    near = [each for each, (understood, _, _) in merits.items() if understood >= 0.75 * most]
+    return max(near, key=lambda each: (merits[each][1], each != " ", merits[each]))

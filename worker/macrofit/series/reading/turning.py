@@ -1,0 +1,112 @@
+"""Files with a series in each row, turned so that each is a column."""
+
+from itertools import pairwise
+
+from macrofit.schemas.data import ReadOptions
+from macrofit.schemas.errors import MacrofitError
+from macrofit.series.combine import check_cells
+from macrofit.series.reading.dates import looks_dated
+from macrofit.series.reading.grid import Cell, Frame, Grid, Log, text_of
+from macrofit.series.reading.layout import is_text, is_value
+from macrofit.series.reading.numbers import any_number
+from macrofit.series.reading.period_columns import is_period_name, is_year_part, runs_like_years
+from macrofit.series.reading.selection import matching_rows
+
+_TOP_ROWS = 40
+
+
+def turned(grid: Grid, options: ReadOptions, log: Log) -> Grid | None:
+    """The grid with its series in columns, under one row of names; None if they already are."""
+    if options.layout == "columns":
+        return None
+    found = _period_row(grid, options)
+    if found is None:
+        return _turned_undated(grid, options, log)
+    header, first = found
+    width = max(at for at, cell in enumerate(grid.rows[header]) if is_value(cell)) + 1
+    below = grid.rows[header + 1 :]
+    periods = [["period", *grid.rows[header][first:width]]]
+    if below and _holds_year_parts(below[0][first:], grid.rows[header][first:]):
+        width = max(width, max(at for at, cell in enumerate(below[0]) if cell != "") + 1)
+        periods = [
+            ["year", *grid.rows[header][first:width]],
+            ["period", *below.pop(0)[first:width]],
+        ]
+    check_cells(width * len(below))
+    rows = [
+        row + [""] * (width - len(row)) for row in below if any(map(is_value, row[first:width]))
+    ]
+    if not rows:
+        return None
+    stubs = Frame(
+        [text_of(cell) for cell in grid.rows[header][:first]],
+        [[row[at] for row in rows] for at in range(first)],
+        range(len(rows)),
+    )
+    names = _names(stubs, kept := matching_rows(stubs, options.where), options)
+    series = [[name, *rows[at][first:width]] for name, at in zip(names, kept, strict=True)]
+    log.facts |= {"layout": "rows", "header_row": grid.lines[header]}
+    return _transposed([*periods, *series], first)
+
+
+def _transposed(rows: list[list[Cell]], first: int) -> Grid:
+    width = max(map(len, rows))
+    check_cells(width * len(rows))
+    columns = zip(*(row + [""] * (width - len(row)) for row in rows), strict=True)
+    filled = {at: list(cells) for at, cells in enumerate(columns, first) if set(cells) != {""}}
+    return Grid(list(filled.values()), list(filled), turned=True)
+
+
+def _period_row(grid: Grid, options: ReadOptions) -> tuple[int, int] | None:
+    """The first row that lists periods over rows named on their left, and its first period."""
+    for at, row in enumerate(grid.rows[:_TOP_ROWS]):
+        if options.header_row not in (None, grid.lines[at]):
+            continue
+        first = next((column for column, cell in enumerate(row[:50]) if is_value(cell)), 0)
+        cells = [cell for cell in row[first : first + 200] if cell != ""]
+        if not first or len(cells) < 2:
+            continue
+        if not (2 * sum(map(looks_dated, cells)) > len(cells) + 1 or runs_like_years(cells)):
+            continue
+        stubs = [cell for below in grid.rows[at + 1 : at + 6] for cell in below[:first]]
+        # Names that are dates, as of vintages, still head columns if periods run down the side.
+        down = [below[0] for below in grid.rows[at + 1 : at + 6]]
+        runs_down = sum(map(looks_dated, down)) > 1 or runs_like_years(down)
+        if options.layout == "rows" or (any(map(is_text, stubs)) and not runs_down):
+            return at, first
+    return None
+
+
+def _holds_year_parts(cells: list[Cell], years: list[Cell]) -> bool:
+    """Whether a row gives the quarter or month under a row of years that repeat or are merged."""
+    filled = [cell for cell in cells if cell != ""]
+    repeats = any(later in ("", earlier) for earlier, later in pairwise(years))
+    return repeats and bool(filled) and all(map(is_year_part, filled))
+
+
+def _names(stubs: Frame, kept: list[int], options: ReadOptions) -> list[Cell]:
+    """From the column of text that tells most of the rows apart."""
+    if options.names_from is not None:
+        column = stubs.columns[stubs.position(options.names_from)]
+    else:
+        column = max(
+            stubs.columns, key=lambda cells: len({cells[at] for at in kept if is_text(cells[at])})
+        )
+    return [column[at] for at in kept]
+
+
+def _turned_undated(grid: Grid, options: ReadOptions, log: Log) -> Grid | None:
+    def is_series(row: list[Cell]) -> bool:
+        named = is_text(row[0]) and not any(map(str.isdigit, text_of(row[0])[:1]))
+        return named and any(any_number(cell) is not None for cell in row[1:])
+
+    if options.layout != "rows":
+        top = grid.rows[:_TOP_ROWS]
+        is_wide = len(top[0]) > len(grid.rows) + 1 or is_period_name(text_of(top[0][0]))
+        if not (is_wide and all(map(is_series, top))):
+            return None
+    rows = [row for row in grid.rows if is_series(row)]
+    if not rows:
+        raise MacrofitError("no_data", "No row has a name followed by numbers.")
+    log.facts["layout"] = "rows"
+    return _transposed(rows, 1)

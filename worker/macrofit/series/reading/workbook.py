@@ -1,0 +1,190 @@
+"""The sheet of an xlsx or xls workbook that holds the data."""
+
+import io
+import math
+import re
+import zipfile
+import zlib
+from collections import Counter
+from datetime import date
+from typing import Any
+from xml.parsers import expat
+
+from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+
+from macrofit.schemas.data import ReadOptions
+from macrofit.schemas.errors import MacrofitError, did_you_mean, listing
+from macrofit.schemas.limits import MAX_UNPACKED_WORKBOOK_BYTES
+from macrofit.series.combine import check_cells
+from macrofit.series.reading.grid import Cell, Grid, Log, unreadable
+from macrofit.series.reading.numbers import any_number
+from macrofit.series.table import fold
+
+_ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_REFERENCE = re.compile(r"([A-Za-z]{1,7})(\d{1,12})")
+_RESAVE = "Save it again as xlsx or CSV."
+# A sheet with less than this share of the fullest sheet's numbers is taken for notes.
+_NOTES_SHARE = 0.25
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((_ZIP, _COMPOUND_FILE))
+
+
+def read_sheet(content: bytes, options: ReadOptions, log: Log) -> Grid:
+    try:
+        if content.startswith(_ZIP):
+            _check_archive(content)
+        grids = _grids(CalamineWorkbook.from_filelike(io.BytesIO(content)), options.sheet)
+    except PasswordError:
+        raise unreadable("The workbook has a password.", "Save a copy without one.") from None
+    except (MacrofitError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as fault:
+        # Zip, XML and Rust each fail in their own way; a Rust panic is not even an Exception.
+        known = (
+            zipfile.BadZipFile,
+            zlib.error,
+            expat.ExpatError,
+            ValueError,
+            RuntimeError,
+            EOFError,
+        )
+        if isinstance(fault, known) or type(fault).__module__.endswith(
+            ("calamine", "pyo3_runtime")
+        ):
+            raise unreadable("The workbook is damaged, or is no workbook.", _RESAVE) from None
+        raise
+    log.facts["sheet"] = name = _data_sheet(grids)
+    if others := [f"'{other}'" for other in grids if other != name]:
+        log.notes.append(f"Sheets with few or no numbers were left out: {listing(others)}.")
+    return grids[name]
+
+
+def _grids(workbook: CalamineWorkbook, wanted: str | None) -> dict[str, Grid]:
+    sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    if wanted is None:
+        names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    elif not (names := [sheet.name for sheet in sheets if fold(sheet.name) == fold(wanted)]):
+        hint = did_you_mean(wanted, [sheet.name for sheet in sheets])
+        raise MacrofitError("unknown_sheet", f"The workbook has no sheet '{wanted}'.", hint=hint)
+    grids, cells = {}, 0
+    for name in names:
+        sheet = workbook.get_sheet_by_name(name)
+        check_cells(cells := cells + sheet.height * sheet.width)
+        rows = ([_cell(value) for value in row] for row in sheet.to_python())
+        first = sheet.start[0] + 1 if sheet.start else 1
+        filled = {line: row for line, row in enumerate(rows, first) if row.count("") < len(row)}
+        grids[name] = Grid(list(filled.values()), list(filled))
+    return grids
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    if isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value):
+        return float(value)
+    return str(value).strip()
+
+
+def _data_sheet(grids: dict[str, Grid]) -> str:
+    if not grids:
+        raise unreadable("The workbook has no visible sheet.", "Name one in the option `sheet`.")
+    counts = {
+        name: sum(
+            cell != "" and any_number(cell) is not None for row in grid.rows[:200] for cell in row
+        )
+        for name, grid in grids.items()
+    }
+    most = max(counts.values())
+    full = [name for name, count in counts.items() if count >= _NOTES_SHARE * most]
+    if len(full) > 1 and most:
+        raise MacrofitError(
+            "ambiguous_sheet",
+            f"Several sheets hold numbers: {listing(repr(name) for name in full)}.",
+            hint="Name one in the reading option `sheet`.",
+        )
+    return full[0]
+
+
+def _check_archive(content: bytes) -> None:
+    """Measure an xlsx file as a stream, before a reader that holds whole sheets is given it."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    members = archive.infolist()
+    if not any(member.filename.lower().endswith("workbook.xml") for member in members):
+        hint = "Unpack a zip archive first; save other workbooks as xlsx or CSV."
+        raise unreadable("The file is an archive, but no xlsx workbook.", hint)
+    _check_unpacked(sum(member.file_size for member in members))
+    gauge, unpacked = _Gauge(), 0
+    for member in members:
+        member.file_size = MAX_UNPACKED_WORKBOOK_BYTES + 1  # Read on past a size that is untrue.
+        with archive.open(member) as stream:
+            is_xml = stream.peek(8).lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<")
+            parser = gauge.parser() if is_xml and not member.filename.endswith(".vml") else None
+            while block := stream.read(1 << 20):
+                _check_unpacked(unpacked := unpacked + len(block))
+                if parser:
+                    parser.Parse(block)
+    _check_unpacked(gauge.shared_text())
+
+
+def _check_unpacked(size: int) -> None:
+    if size > MAX_UNPACKED_WORKBOOK_BYTES:
+        raise MacrofitError(
+            "workbook_too_large",
+            f"The workbook unpacks to more than the limit of {MAX_UNPACKED_WORKBOOK_BYTES:,} bytes.",
+            hint="Save only the sheet that you need.",
+            status=413,
+        )
+
+
+class _Gauge:
+    """Counts the cells that the sheets span, and the text that their cells refer to."""
+
+    def __init__(self) -> None:
+        self.earlier_cells = self.height = self.width = self.row = self.column = 0
+        self.lengths: list[int] = []
+        self.uses: Counter[str] = Counter()
+        self.in_shared_text = self.is_reference = False
+
+    def parser(self) -> Any:
+        self.earlier_cells += self.height * self.width
+        self.height = self.width = self.row = self.column = 0
+        self.in_shared_text = self.is_reference = False
+        parser = expat.ParserCreate()
+        parser.buffer_text = True
+        parser.StartElementHandler, parser.CharacterDataHandler = self._start, self._text
+        parser.EntityDeclHandler = self._refuse_entities
+        return parser
+
+    def shared_text(self) -> int:
+        return sum(length * self.uses[str(at)] for at, length in enumerate(self.lengths))
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        tag = tag.rpartition(":")[2]
+        if tag == "c":
+            self.column += 1
+            self.is_reference = attributes.get("t") == "s"
+            if found := _REFERENCE.fullmatch(attributes.get("r", "")):
+                letters = reversed(found[1].upper())
+                self.column = sum((ord(each) - 64) * 26**at for at, each in enumerate(letters))
+                self.row = int(found[2])
+        elif tag in ("v", "is"):
+            self.height, self.width = max(self.height, self.row), max(self.width, self.column)
+            check_cells(self.earlier_cells + self.height * self.width)
+        elif tag == "row":
+            self.row, self.column = int(attributes.get("r", self.row + 1)), 0
+        elif tag == "si":
+            self.in_shared_text = True
+            self.lengths.append(0)
+            check_cells(len(self.lengths))
+
+    def _text(self, text: str) -> None:
+        if self.in_shared_text:
+            self.lengths[-1] += len(text)
+        elif self.is_reference:
+            self.uses[text.strip().lstrip("0") or "0"] += not text.isspace()
+
+    @staticmethod
+    def _refuse_entities(*_declaration: object) -> None:
+        raise unreadable("The workbook declares XML entities, as no spreadsheet does.", _RESAVE)
