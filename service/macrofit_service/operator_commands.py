@@ -1,0 +1,78 @@
+"""The commands that run the service. Imports wait for the command, to keep `--help` quick."""
+
+import argparse
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from macrofit_worker.settings import Settings
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "host": {"help": "address to listen on (127.0.0.1); any other needs API keys"},
+    "port": {"type": int, "help": "port to listen on (8000); 0 takes a free one"},
+    "workers": {"type": int, "metavar": "N", "help": "processes that run jobs (one for each core)"},
+    "data_dir": {"metavar": "DIR", "help": "where records are kept (~/.local/share/macrofit)"},
+}
+
+
+def register(subparsers: Any) -> None:
+    def add(name: str, summary: str, handler: Callable[..., int], *options: str) -> Any:
+        parser = subparsers.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        for option in options:
+            parser.add_argument("--" + option.replace("_", "-"), **_OPTIONS[option])
+        parser.set_defaults(handler=handler)
+        return parser
+
+    add("serve", "run the whole service", _serve, *_OPTIONS)
+    add("worker", "add workers to a running service", _worker, "workers", "data_dir")
+    add("gateway", "run a gateway alone, on a shared server", _gateway, "host", "port", "data_dir")
+    add("scheduler", "run the scheduler alone, on a shared server", _scheduler, "data_dir")
+    add("warmup", "compile the numerical kernels ahead of the first start", _warmup)
+    health = add("health", "exit with 0 if a part is alive", _health, "port", "data_dir")
+    health.add_argument("part", choices=["gateway", "worker", "scheduler"])
+
+
+def _settings(arguments: argparse.Namespace, role: str) -> "Settings":
+    from macrofit_worker import logs
+    from macrofit_worker.settings import read_settings
+
+    settings = read_settings(**{name: getattr(arguments, name, None) for name in _OPTIONS})
+    logs.configure(settings, role)
+    return settings
+
+
+def _serve(arguments: argparse.Namespace) -> int:
+    from macrofit_service.processes import commands
+
+    return commands.serve(_settings(arguments, "serve"))
+
+
+def _worker(arguments: argparse.Namespace) -> int:
+    from macrofit_service.processes import commands
+
+    return commands.worker(_settings(arguments, "worker"))
+
+
+def _gateway(arguments: argparse.Namespace) -> int:
+    from macrofit_service.processes import commands
+
+    return commands.gateway(_settings(arguments, "gateway"))
+
+
+def _scheduler(arguments: argparse.Namespace) -> int:
+    from macrofit_service.processes import commands
+
+    return commands.scheduler(_settings(arguments, "scheduler"))
+
+
+def _warmup(arguments: argparse.Namespace) -> int:
+    from macrofit_service.processes import commands
+
+    _settings(arguments, "warmup")
+    return commands.warmup()
+
+
+def _health(arguments: argparse.Namespace) -> int:
+    from macrofit_service.processes.health import is_alive
+
+    return 0 if is_alive(_settings(arguments, "health"), arguments.part) else 1

@@ -1,0 +1,28 @@
+"""One supervised process: `python -m macrofit_service.processes ROLE [DESCRIPTOR]`."""
+
+import socket
+import sys
+
+from macrofit_worker import logs
+from macrofit_worker.settings import read_settings
+
+
+def main(role: str, descriptor: str = "") -> int:
+    settings = read_settings()
+    logs.configure(settings, role)
+    if role == "gateway":
+        from macrofit_service.processes.web import run_gateway
+
+        return run_gateway(settings, socket.socket(fileno=int(descriptor)))
+    if role == "serve":
+        from macrofit_service.processes.private import serve_privately
+
+        return serve_privately(settings)
+    from macrofit_worker import roles
+
+    by_name = {"compute": roles.compute, "errands": roles.errands, "scheduler": roles.scheduler}
+    return by_name[role](settings)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

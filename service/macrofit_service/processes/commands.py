@@ -1,0 +1,144 @@
+"""What `macrofit serve`, `worker`, `gateway`, `scheduler` and `warmup` do."""
+
+import logging
+import os
+import re
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from redis import AuthenticationError, RedisError
+
+from macrofit.schemas.errors import MacrofitError
+from macrofit_service.processes.children import child, numerical_environment, worker_children
+from macrofit_service.processes.embedded import DataDirectory, attached, embedded_server
+from macrofit_service.processes.health import responds
+from macrofit_service.processes.listening import listen, local_url
+from macrofit_service.processes.supervisor import Child, stop, stop_signal, supervise
+from macrofit_worker.settings import Settings
+from macrofit_worker.steps import connect
+
+_REDIS_PATIENCE_SECONDS = 10
+
+_log = logging.getLogger(__name__)
+
+
+def serve(settings: Settings, stopping: threading.Event | None = None) -> int:
+    """Run workers, a scheduler and a gateway, on an embedded server unless a URL names another."""
+    stopping = stopping or stop_signal()
+    with ExitStack() as stack:
+        directory, servers = None, []
+        if settings.redis_url is None:
+            directory = DataDirectory(settings.data_dir)
+            lock = stack.enter_context(directory.locked())
+            servers = [stack.enter_context(embedded_server(directory, settings, lock))]
+            settings = settings.with_redis(directory.redis_url)
+        else:
+            _check_server(settings)
+        # Workers take longest to load, so they start first.
+        children = worker_children(settings)
+        stack.callback(stop, children)
+        for each in children:
+            each.start()
+        listener = stack.enter_context(listen(settings))
+        children.append(child("gateway", settings, [listener.fileno()]))
+        if settings.scheduler:
+            children.append(child("scheduler", settings))
+        url = local_url(settings.host, listener.getsockname()[1])
+        _log.info("Starting", extra={"url": url, "workers": settings.workers})
+        supervise([*servers, *children], stopping, _Announcer(url, directory, servers + children))
+        _log.info("Stopping")
+    return 0
+
+
+def worker(settings: Settings) -> int:
+    if not settings.workers:
+        raise MacrofitError("invalid_setting", "A worker needs at least one process.")
+    return _run(worker_children(_shared(settings)))
+
+
+def scheduler(settings: Settings) -> int:
+    return _run([child("scheduler", _shared(settings))])
+
+
+def gateway(settings: Settings) -> int:
+    settings = _shared(settings)
+    with listen(settings) as listener:
+        children = [child("gateway", settings, [listener.fileno()])]
+        url = local_url(settings.host, listener.getsockname()[1])
+        _log.info("Listening", extra={"url": url})
+        return _run(children)
+
+
+def warmup() -> int:
+    os.environ.update(numerical_environment())
+    from macrofit.warmup import warm_up
+
+    if not warm_up():
+        _log.info("The kernels were already compiled.")
+    return 0
+
+
+class _Announcer:
+    """Says when a job can first run, and keeps the directory's note of the processes up to date."""
+
+    def __init__(self, url: str, directory: DataDirectory | None, children: list[Child]) -> None:
+        self._url, self._directory, self._children = url, directory, children
+        self._ready = False
+        self._started = self._next_look = time.monotonic()
+        self._published: dict[str, object] = {}
+
+    def __call__(self) -> None:
+        now = time.monotonic()
+        if not self._ready and now >= self._next_look:
+            self._next_look = now + min((now - self._started) / 50, 1)
+            self._ready = responds(self._url, "/readyz", timeout=0.5)
+            if self._ready:
+                _log.info("macrofit is ready at %s", self._url)
+        pids = {each.name: each.process.pid for each in self._children if each.process}
+        state = {"url": self._url, "ready": self._ready, "processes": pids}
+        if self._directory and state != self._published:
+            self._directory.publish(**state)
+            self._published = state
+
+
+def _run(children: Sequence[Child]) -> int:
+    try:
+        supervise(children, stop_signal())
+    finally:
+        stop(children)
+    return 0
+
+
+def _shared(settings: Settings) -> Settings:
+    settings = attached(settings)
+    _check_server(settings)
+    return settings
+
+
+def _check_server(settings: Settings) -> None:
+    """Refuse a server that cannot be reached or is too old; warn of one that could lose jobs."""
+    deadline = time.monotonic() + _REDIS_PATIENCE_SECONDS
+    while True:
+        try:
+            with connect(settings, timeout=5) as redis:
+                facts = redis.info()
+            break
+        except (RedisError, ValueError, TypeError) as error:
+            lasting = isinstance(error, AuthenticationError) or not isinstance(error, RedisError)
+            if lasting or time.monotonic() > deadline:
+                shown = re.sub("//.*@", "//", settings.server_url).partition("?")[0]
+                detail = f"Cannot use Redis at {shown}: {str(error).rstrip('.')}."
+                raise MacrofitError("no_redis", detail, hint="Check MACROFIT_REDIS_URL.") from None
+            time.sleep(0.25)
+    version = str(facts["redis_version"])
+    if int(version.partition(".")[0]) < 7 or facts.get("cluster_enabled"):
+        detail = (
+            f"macrofit needs Redis 7 or later, or Valkey, without clustering; this is {version}."
+        )
+        raise MacrofitError("no_redis", detail)
+    if not facts.get("aof_enabled"):
+        _log.warning("Redis has `appendonly no`, so its restart would lose jobs and results.")
+    if facts.get("maxmemory_policy", "noeviction") != "noeviction":
+        _log.warning("Redis may evict jobs and results: set `maxmemory-policy noeviction`.")

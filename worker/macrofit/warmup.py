@@ -1,0 +1,69 @@
+"""Load every numerical kernel, by running tiny requests that reach them all.
+
+numba compiles a kernel that is not in its cache, and announces that with an event. So a warm start
+costs nothing extra, and a cold one is known at the first miss.
+"""
+
+import logging
+import subprocess
+import sys
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from numba.core import event
+
+from macrofit.runner import run
+
+_RBC = {"type": "catalog", "name": "kpr_rbc"}
+_DATA = {"dataset": "us_macro", "start": "2005Q1", "end": "2019Q4"}
+_OUTPUT = _DATA | {"series": {"dq": "diff(log(gdp / pop))"}}
+_TWO_SERIES = _DATA | {"series": {"dq": "diff(log(gdp))", "dc": "diff(log(consumption))"}}
+
+REQUESTS: list[dict[str, Any]] = [
+    {"analysis": "solve", "model": _RBC, "options": {"horizon": 2}},
+]
+
+_log = logging.getLogger(__name__)
+
+
+class _FirstMiss(event.Listener):
+    """Says that compiling has begun, and starts a second process on the other end of the list."""
+
+    def __init__(self) -> None:
+        self.helper: subprocess.Popen[bytes] | None = None
+
+    def on_start(self, _: event.Event) -> None:
+        if self.helper is None:
+            _log.warning("Compiling the numerical kernels. This takes up to a minute, once.")
+            self.helper = subprocess.Popen([sys.executable, "-P", "-m", __name__])
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def warm_up() -> bool:
+    """Load the kernels into this process, and say whether any had to be compiled."""
+    started, listener = time.monotonic(), _FirstMiss()
+    with event.install_listener("numba:compile", listener):
+        _run_all(REQUESTS)
+    if listener.helper is None:
+        return False
+    listener.helper.kill()  # numba's cache files appear whole or not at all.
+    listener.helper.wait()
+    _log.warning("Compiled the kernels in %.0f seconds.", time.monotonic() - started)
+    return True
+
+
+def _run_all(requests: Iterable[dict[str, Any]]) -> None:
+    for request in requests:
+        try:
+            run(request)
+        except Exception:  # The other analyses can still be served.
+            _log.exception("Could not warm up '%s'", request["analysis"])
+
+
+if __name__ == "__main__":
+    logging.disable()
+    # Requests without a model come first: the first process is busy with the solver's kernels.
+    _run_all(sorted(REQUESTS[::-1], key=lambda request: "model" in request))

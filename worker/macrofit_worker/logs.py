@@ -1,0 +1,47 @@
+"""Structured logs: a line of JSON for each event, or plain text on a terminal."""
+
+import json
+import logging
+import sys
+from datetime import UTC, datetime
+
+from macrofit_worker.settings import Settings
+
+_NOT_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message", "data"}
+_TALKATIVE = ("celery", "kombu", "matplotlib", "numba", "uvicorn", "asyncio", "PIL")
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, role: str, as_json: bool) -> None:
+        super().__init__()
+        self._role = role
+        self._as_json = as_json
+
+    def format(self, record: logging.LogRecord) -> str:
+        fields = {name: value for name, value in vars(record).items() if name not in _NOT_FIELDS}
+        moment = datetime.fromtimestamp(record.created, UTC)
+        trace = self.formatException(record.exc_info) if record.exc_info else None
+        if self._as_json:
+            event = {
+                "time": moment.isoformat(timespec="milliseconds"),
+                "level": record.levelname.lower(),
+                "role": self._role,
+                "pid": record.process,
+                "message": record.getMessage(),
+            }
+            return json.dumps(event | fields | ({"trace": trace} if trace else {}), default=str)
+        details = "".join(f"  {name}={value!r}" for name, value in fields.items())
+        line = f"{moment.astimezone():%H:%M:%S} {self._role:<9} {record.getMessage()}{details}"
+        return f"{line}\n{trace}" if trace else line
+
+
+def configure(settings: Settings, role: str) -> None:
+    """Send this process's logs to standard error; what is given as `extra` becomes fields."""
+    automatic = "text" if sys.stderr.isatty() else "json"
+    form = automatic if settings.log_format == "auto" else settings.log_format
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter(role, as_json=form == "json"))
+    logging.basicConfig(level=settings.log_level.upper(), handlers=[handler], force=True)
+    logging.captureWarnings(True)
+    for name in _TALKATIVE:
+        logging.getLogger(name).setLevel(max(logging.WARNING, logging.root.level))

@@ -1,0 +1,91 @@
+-- Whatever adds to the store. A full server refuses these before they write anything.
+
+local function list(kind, index, id)
+  for _, oldest in ipairs(call('ZRANGE', index, 0, 2)) do
+    if call('EXISTS', key(kind, oldest)) == 0 then call('ZREM', index, oldest) end
+  end
+  call('ZADD', index, count('listed'), id)
+end
+
+-- The newest version of each set that is named without one; also noted in `all`.
+local function pin(team, references, all)
+  local versions = {}
+  for _, reference in ipairs(references) do
+    versions[reference] = tonumber(call('HGET', key('datasets', team), reference))
+    all[reference] = versions[reference]
+  end
+  return cjson.encode(versions)
+end
+
+local function add_job(given, job, request, versions)
+  local record = key('job', job.id)
+  call('HSET', record, 'format', FORMAT, 'team', given.team, 'status', 'queued',
+    'analysis', job.analysis, 'created_at', now, 'keep', given.keep,
+    'datasets', pin(given.team, job.datasets, versions))
+  if given.kind == 'batch' then call('HSET', record, 'batch', given.id, 'label', job.label) end
+  call('SET', key('request', job.id), request)
+  list('job', key('jobs', given.team), job.id)
+  enqueue(job.id, job.id .. ':0:-1', false)
+end
+
+-- One job, or a batch. ARGV holds each job's request, from the third.
+function operations.submit(given)
+  if call('EXISTS', key(given.kind, given.id)) == 1 then return {'accepted', given.id} end
+  if given.once then
+    local id, digest = unpack(call('HMGET', given.once, 'id', 'digest'))
+    if id and call('EXISTS', key(given.kind, id)) == 1 then
+      return {digest == given.digest and 'accepted' or 'conflict', id}
+    end
+  end
+  local active = call('HGET', key('active'), given.team) or '0'
+  if active + #given.jobs > given.most then return {'too_many', active} end
+
+  local ids, versions = {}, {}
+  for place, job in ipairs(given.jobs) do
+    add_job(given, job, ARGV[place + 2], versions)
+    ids[place] = job.id
+  end
+  if given.kind == 'batch' then
+    call('HSET', key('batch', given.id), 'format', FORMAT, 'team', given.team, 'created_at', now,
+      'jobs', cjson.encode(ids), 'datasets', cjson.encode(versions), 'queued', #ids, 'running', 0,
+      unpack(given.fields))
+    list('batch', key('batches', given.team), given.id)
+  end
+  if given.once then
+    call('HSET', given.once, 'id', given.id, 'digest', given.digest)
+    call('EXPIRE', given.once, given.once_seconds)
+  end
+  call('HINCRBY', key('active'), given.team, #ids)
+  count('jobs_submitted', #ids)
+  wake()
+  return {'accepted', given.id}
+end
+
+-- Version numbers outlive a deleted set, so that `name@version` never comes to mean other data.
+function operations.put_dataset(given)
+  local index = key('datasets', given.team)
+  if call('HEXISTS', index, given.name) == 0 and call('HLEN', index) >= given.most then return 0 end
+  local version = call('HINCRBY', key('versions', given.team), given.name, 1)
+  call('HSET', key('dataset', given.team, given.name),
+    'format', FORMAT, 'info:' .. version, ARGV[3], 'table:' .. version, ARGV[4])
+  call('HSET', index, given.name, version)
+  return version
+end
+
+function operations.put_schedule(given)
+  local index, record = key('schedules', given.team), key('schedule', given.team, given.name)
+  if call('EXISTS', record) == 0 and call('ZCARD', index) >= given.most then return 0 end
+  call('ZADD', index, 0, given.name)
+  call('HSETNX', record, 'created_at', now)
+  call('HSET', record, 'format', FORMAT, 'spec', ARGV[3])
+  local member = given.team .. ':' .. given.name
+  if not given.next then
+    call('ZREM', key('due'), member)
+  elseif call('HGET', record, 'timing') == given.timing then
+    call('ZADD', key('due'), 'NX', given.next, member)  -- A run that is due now is not lost.
+  else
+    call('ZADD', key('due'), given.next, member)
+  end
+  call('HSET', record, 'timing', given.timing)
+  return 1
+end
