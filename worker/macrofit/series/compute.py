@@ -27,6 +27,7 @@ class Value:
     numbers: Floats
     hp: tuple[float, ...] | None = ()
     kinks: tuple[int, ...] | None = None
+    differenced: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ class Computer:
             None if len(filters) > 1 or (not linear and filters - {()}) else next(iter(filters), ())
         )
         numbers = np.where(np.isfinite(numbers), numbers, np.nan)
-        return Value(numbers, hp, kinks.pop() if len(kinks) == 1 else None)
+        differenced = linear and all(value.differenced for value in series)
+        return Value(numbers, hp, kinks.pop() if len(kinks) == 1 else None, differenced)
 
     def _check_domain(self, node: Call, numbers: Floats, arguments: list[Value]) -> None:
         given = np.array(np.broadcast_arrays(*(value.numbers for value in arguments)))
@@ -90,7 +92,8 @@ class Computer:
         raise located("undefined_value", detail, node, hint)
 
     def _diff(self, node: Call, series: Value, _periods: float = 1) -> Value:
-        return Value(series.numbers - transforms.shift(series.numbers, periods_of(node)), series.hp)
+        change = series.numbers - transforms.shift(series.numbers, periods_of(node))
+        return Value(change, series.hp, differenced=periods_of(node) == 1)
 
     def _lag(self, node: Call, series: Value, _periods: float = 1) -> Value:
         return replace(series, numbers=transforms.shift(series.numbers, periods_of(node)))
@@ -102,7 +105,8 @@ class Computer:
             raise _wrong_arguments(node, "takes a smoothing parameter from 0.0625 to 1e12")
         rows = self._unbroken(node, series, self.window, fewest=4)
         cycle = self._placed(rows, transforms.hp_cycle(series.numbers[rows], smoothing))
-        return Value(cycle, None if series.hp is None else (*series.hp, smoothing), series.kinks)
+        filters = None if series.hp is None else (*series.hp, smoothing)
+        return replace(series, numbers=cycle, hp=filters)
 
     def _detrend(self, node: Call, series: Value, *kink_rows: float) -> Value:
         present = self._present(node, series, self.window, fewest=3 + len(kink_rows))
@@ -114,7 +118,7 @@ class Computer:
                 raise located("invalid_period", detail, node)
         offsets = [kink - self.window.start for kink in kinks]
         residual = transforms.detrend(series.numbers[self.window], offsets)
-        return Value(self._placed(self.window, residual), series.hp, kinks)
+        return replace(series, numbers=self._placed(self.window, residual), kinks=kinks)
 
     def _mean(self, node: Call, series: Value) -> Value:
         return Value(np.array(series.numbers[self._present(node, series, self.window, 1)].mean()))

@@ -54,6 +54,7 @@ def load_sample(
         hp_filters=tuple(value.hp or () for value in computed.values()),
         warnings=(*notices, *_bound_notices(data, table, window), *_hp_notices(computed, table)),
         per_year=computer.per_year,
+        differences=frozenset(name for name, value in computed.items() if value.differenced),
         trends={
             name: tuple(kink - window.start for kink in value.kinks)
             for name, value in computed.items()

@@ -21,7 +21,8 @@ class Sample:
     `index` labels the T periods ("1", "2", ... if undated). `hp_filters` holds, for each series,
     the smoothing parameter of each HP filter that it went through. `per_year` is the number of
     observations in a year; undated data is taken to be quarterly. `trends` gives, for each
-    detrended series, the rows at which its trend has a kink.
+    detrended series, the rows at which its trend has a kink. `differences` names the series
+    that are written as a first difference.
     """
 
     names: tuple[str, ...]
@@ -33,11 +34,16 @@ class Sample:
     warnings: tuple[Notice, ...] = ()
     per_year: int = 4
     trends: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    differences: frozenset[str] = frozenset()
 
     @property
     def unit(self) -> str:
         """What a period is counted in: "quarters", "years", ..., or "observations" if undated."""
         return UNITS[self.frequency]
+
+    @property
+    def differenced(self) -> tuple[bool, ...]:
+        return tuple(name in self.differences for name in self.names)
 
     @property
     def business_cycle(self) -> tuple[float, float]:

@@ -39,7 +39,7 @@ class Table:
         }
 
     def find(self, name: str) -> int | None:
-        """The column with this name or, failing that, the only one that differs just in case."""
+        """The column with this name or, failing that, the only one that folds to the same."""
         if name in self.names:
             return self.names.index(name)
         alike = [at for at, own in enumerate(self.names) if fold(own) == fold(name)]
@@ -107,5 +107,5 @@ class Table:
 
 
 def fold(name: str) -> str:
-    """A name without its letter case and stray spaces."""
-    return " ".join(name.split()).casefold()
+    """A name without its letter case and stray spaces; an underscore counts as a space."""
+    return " ".join(name.replace("_", " ").split()).casefold()

@@ -17,7 +17,7 @@ from macrofit.series.reading.period_columns import find_dating
 from macrofit.series.reading.selection import distinct_names, matching_rows
 from macrofit.series.table import Table, fold
 
-_VALUE_NAMES = ("value", "obs_value", "obs value")
+_VALUE_NAMES = ("value", "obs value")
 
 
 def assemble(frame: Frame, options: ReadOptions, log: Log) -> Table:

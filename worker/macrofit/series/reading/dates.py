@@ -39,6 +39,7 @@ _SHORT_YEARS = [
     re.compile(r"()(\d\d)([ :-]?q\d)"),
 ]
 _NUMBER = re.compile(r"[-+]?[\d,]*(?:\.\d*)?")
+_DRESSED = re.compile(r"([12])[,. ](\d{3})|(\d+)[.,]0+")
 _FISCAL = re.compile(r"(\d{4})[/-](\d\d|\d{4})")
 _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
 _UNIX_EPOCH = date(1970, 1, 1).toordinal()
@@ -78,8 +79,10 @@ def _is_weekday(days: Integers) -> np.ndarray:
 
 
 def clean(cell: Cell) -> str:
-    """Lower case, without a time of day or a footnote's mark."""
+    """Lower case, without a time of day, a footnote's mark or the dress of a number."""
     text = " ".join(text_of(cell)[:60].lower().split())
+    if found := _DRESSED.fullmatch(text):
+        return "".join(filter(None, found.groups()))
     return _FOOTNOTE.sub("", _CLOCK.sub("", text))
 
 
@@ -88,6 +91,8 @@ def looks_dated(cell: Cell) -> bool:
     if not isinstance(cell, str) or len(cell) > 40 or _NUMBER.fullmatch(cell):
         return False
     text = clean(cell)
+    if text.isdecimal() and not cell.startswith(text):
+        return False
     patterns = (_DAY_MONTH, _FISCAL, *_SHORT_YEARS)
     return bool(_named(text) or numbered_period(text) or any(p.fullmatch(text) for p in patterns))
 

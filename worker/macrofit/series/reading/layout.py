@@ -21,6 +21,7 @@ _UNIT = re.compile(
     r"|(?:in )?(?:per ?cent|[bm]il(?:\.|lions?)|thousands?)\b.*",
     re.IGNORECASE,
 )
+_RULE = re.compile(r"[-=_\u2013\u2014]+")
 _SUMMARY = re.compile(
     r"(?:grand )?(?:totals?|sum|summe|gesamt|mean|average|avg|median|std|min|max|count)\W*",
     re.IGNORECASE,
@@ -122,6 +123,7 @@ def _value_columns(rows: list[list[Cell]]) -> list[int]:
 
 def _header_merit(row: list[Cell], columns: list[int]) -> tuple[int, bool, bool, bool, bool]:
     names = [text_of(row[at]) for at in columns if row[at] != ""]
+    names = [name for name in names if not _RULE.fullmatch(name)]
     return (
         len(names),
         not any(map(is_value, names)),
@@ -148,7 +150,8 @@ def _body(rows: list[list[Cell]], header: int) -> list[int]:
 
     def has_data(at: int) -> bool:
         filled = [cell for cell in rows[at] if cell != ""]
-        return any(map(is_value, filled)) or all(map(is_missing, filled))
+        is_rule = bool(filled) and all(_RULE.fullmatch(text_of(cell)) for cell in filled)
+        return any(map(is_value, filled)) or (all(map(is_missing, filled)) and not is_rule)
 
     def is_summary(at: int) -> bool:
         return any(
@@ -160,7 +163,7 @@ def _body(rows: list[list[Cell]], header: int) -> list[int]:
     first = next((at for at in below if has_data(at)), None)
     if first is None:
         return []
-    last = next(at for at in reversed(below) if has_data(at) and not is_summary(at))
+    last = next((at for at in reversed(below) if has_data(at) and not is_summary(at)), first)
     return [at for at in range(first, last + 1) if header < 0 or rows[at] != rows[header]]
 
 
@@ -188,7 +191,8 @@ def _check_widths(frame: Frame, widths: list[int], named: int, log: Log) -> None
                 "Name every column, and put quotes around a number that holds the separator, "
                 'such as "1,234.5".',
             )
-    short = (row for row, width in enumerate(widths) if 1 < width < min(named, max(widths)))
+    full = min(named, max(widths))
+    short = (row for row, width in enumerate(widths) if 1 < width < full)
     if (row := next(short, -1)) >= 0:
         log.cautions.append(
             f"Line {frame.lines[row]} has only {widths[row]} of {named} fields; its last columns "

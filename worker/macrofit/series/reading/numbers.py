@@ -32,6 +32,7 @@ _SPELLINGS = {
 }
 _DIGITS = {".": str.maketrans("dD", "ee", ", '"), ",": str.maketrans("dD,", "ee.", ". '")}
 _PLAIN = re.compile(r"-?\d{1,30}(?:\.\d*)?")
+_UNGROUPED = re.compile(r"-?[1-9]\d{3,}")
 _SIMPLE = re.compile(r"[-+.\deE\n]*")
 
 
@@ -74,12 +75,16 @@ def read_numbers(
     columns = {at: cells for at, cells in columns.items() if _is_numeric(frame, at, cells, log)}
     shown = {at: next(_marks_shown(cells), None) for at, cells in columns.items()}
     in_file = set(shown.values()) - {None}
+    # A file that writes 1200 does not write 1.234 for 1234.
+    ungrouped = any(
+        _UNGROUPED.fullmatch(str(cell)) for cells in columns.values() for cell in cells[:100]
+    )
     values = {}
     for at, cells in columns.items():
         decimal = (
             options.decimal or shown[at] or (next(iter(in_file)) if len(in_file) == 1 else None)
         )
-        decimal = decimal or _assumed_mark(frame, at, cells, log)
+        decimal = decimal or _assumed_mark(frame, at, cells, ungrouped, log)
         values[at] = _convert(frame, at, cells, decimal, log)
         values[at][np.isin(values[at], [v for m in marks if (v := any_number(m)) is not None])] = (
             np.nan
@@ -112,7 +117,7 @@ def _marks_shown(cells: list[Cell]) -> Iterator[str]:
                 yield "," if with_point is None else "."
 
 
-def _assumed_mark(frame: Frame, at: int, cells: list[Cell], log: Log) -> str:
+def _assumed_mark(frame: Frame, at: int, cells: list[Cell], ungrouped: bool, log: Log) -> str:
     """The mark of a column whose numbers are all whole, or like 1.234 or 1,234."""
     marked = (
         row for row, cell in enumerate(cells) if isinstance(cell, str) and {".", ","} & set(cell)
@@ -121,13 +126,17 @@ def _assumed_mark(frame: Frame, at: int, cells: list[Cell], log: Log) -> str:
     if row is None:
         return "."
     cell, separator = cells[row], log.facts.get("separator")
-    if "." in str(cell) and separator != ";":
+    written = "." if "." in str(cell) else ","
+    if written == "." and (separator != ";" or ungrouped):
         return "."
     readings = f"{number(cell, '.'):g} or {number(cell, ','):g}"
     doubt = f"{quoted(cell)} in column '{frame.names[at]}', {frame.place(row)}, may be {readings}"
-    if separator == ",":
-        log.cautions.append(f"{doubt}; it was read as the first. `decimal` settles it.")
-        return "."
+    # Semicolons separate fields where the comma is the decimal mark.
+    if mark := {(",", ","): ".", (";", ","): ","}.get((separator or "", written)):
+        log.cautions.append(
+            f"{doubt}; it was read as {number(cell, mark):g}. `decimal` settles it."
+        )
+        return mark
     hint = 'Set the reading option `decimal` to "." for the first, or "," for the second.'
     raise frame.error("ambiguous_number", f"{doubt}.", row, hint)
 

@@ -125,9 +125,7 @@ def _single(frame: Frame, at: int, columns: list[int]) -> Dating:
 
 def _year_and_part(frame: Frame, year: int) -> Dating | None:
     """Years, perhaps written only where they change, beside a column of quarters or months."""
-    if not _mostly(
-        frame.columns[year], lambda cell: bool(re.fullmatch(r"\d{4}(\.0)?", clean(cell)))
-    ):
+    if not _mostly(frame.columns[year], lambda cell: bool(re.fullmatch(r"\d{4}", clean(cell)))):
         return None
     years = list(accumulate(frame.columns[year], lambda last, cell: last if cell == "" else cell))
     parts = [
@@ -142,10 +140,7 @@ def _year_and_part(frame: Frame, year: int) -> Dating | None:
     part = max(parts, key=lambda at: len(set(frame.columns[at])))
     name = fold(frame.names[part])
     letter = "q" if _QUARTER.fullmatch(name) else "m" if _MONTH.fullmatch(name) else ""
-    pairs = [
-        (clean(a).removesuffix(".0"), clean(b).removesuffix(".0"))
-        for a, b in zip(years, frame.columns[part], strict=True)
-    ]
+    pairs = [(clean(a), clean(b)) for a, b in zip(years, frame.columns[part], strict=True)]
     for day, day_name in enumerate(frame.names):
         if letter == "m" and _DAY.fullmatch(fold(day_name)):
             days = zip(pairs, frame.columns[day], strict=True)

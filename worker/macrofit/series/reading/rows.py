@@ -45,7 +45,7 @@ def dated_rows(
 def _rows_with_periods(frame: Frame, dating: Dating, log: Log) -> list[int]:
     """Without headings, and without rows such as "transform" or "total" above and below."""
     others = [cells for at, cells in enumerate(frame.columns) if at not in dating.columns]
-    has_digits = [any(map(str.isdigit, text_of(cell))) for cell in dating.cells]
+    has_digits = [any(map(str.isdecimal, text_of(cell))) for cell in dating.cells]
     if not any(has_digits):
         return list(range(len(has_digits)))
     first, last = has_digits.index(True), len(has_digits) - 1 - has_digits[::-1].index(True)

@@ -37,6 +37,9 @@ _OTHER_FORMATS = {
 _FORMATS_HINT = "Save the data as CSV, TSV, xlsx, xls or JSON."
 _SEPARATORS = ",;\t| "
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a\ud800-\udfff]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_OTHER_SCRIPT = re.compile(rb"[\x81-\xff]{3}|(?:[\x81-\x9f][\x40-\xfc]){3}")
+_OTHER_ENCODINGS = ["cp1251", "cp932", "gbk", "cp949", "cp1253"]
 _PROBE_CHARACTERS = 100_000
 _PROBE_ROWS = 80
 
@@ -54,10 +57,10 @@ def decode(content: bytes, options: ReadOptions, log: Log) -> str:
         if encoding:
             hint = "Name the right one in the reading option `encoding`."
             raise unreadable(f"The file is not valid {encoding}.", hint) from None
-        encoding, text = "cp1252", content.decode("cp1252", "replace")
+        encoding, text = _guess(content)
         log.cautions.append(
-            "The file is not UTF-8, and was read as Western European (cp1252). If its names look "
-            "wrong, set the reading option `encoding`."
+            f"The file is not valid UTF-8, and was read as {encoding}. If its names look wrong, "
+            "set the reading option `encoding`."
         )
     except (LookupError, ValueError):
         hint = "Use a name such as utf-8, cp1250, cp1251, shift_jis or gbk."
@@ -75,6 +78,24 @@ def _evident_encoding(content: bytes) -> str | None:
         if high_bytes.count(0) > max(0.6 * len(high_bytes), 0.7 * head.count(0)):
             return encoding
     return None
+
+
+def _guess(content: bytes) -> tuple[str, str]:
+    """An encoding and the text. Digits are the same in all of these, so only names can suffer."""
+    mostly_utf8 = content.decode("utf-8", "surrogateescape")
+    stray = len(_STRAY_BYTE.findall(mostly_utf8))
+    if len(re.findall("[\u0080-\ud7ff]", mostly_utf8)) > 2 * stray:
+        mended = _STRAY_BYTE.sub(lambda found: chr(ord(found[0]) - 0xDC00), mostly_utf8)
+        return "utf-8 with stray bytes", mended
+    encoding = "cp1252"
+    # Western words have an accent here and there; other scripts have whole words of such bytes.
+    if _OTHER_SCRIPT.search(content[:_PROBE_CHARACTERS]):
+        from charset_normalizer import from_bytes
+
+        words = re.findall(rb"[\x81-\xff][\x40-\xff]+", content[:_PROBE_CHARACTERS])
+        if best := from_bytes(b" ".join(words), cp_isolation=_OTHER_ENCODINGS).best():
+            encoding = best.encoding
+    return encoding, content.decode(encoding, "replace")
 
 
 def tidy(text: str) -> str:

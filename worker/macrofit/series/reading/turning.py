@@ -27,7 +27,7 @@ def turned(grid: Grid, options: ReadOptions, log: Log) -> Grid | None:
     below = grid.rows[header + 1 :]
     periods = [["period", *grid.rows[header][first:width]]]
     if below and _holds_year_parts(below[0][first:], grid.rows[header][first:]):
-        width = max(width, max(at for at, cell in enumerate(below[0]) if cell != "") + 1)
+        width = max(width, max(at for at, cell in enumerate(below[0]) if is_year_part(cell)) + 1)
         periods = [
             ["year", *grid.rows[header][first:width]],
             ["period", *below.pop(0)[first:width]],
@@ -81,7 +81,7 @@ def _holds_year_parts(cells: list[Cell], years: list[Cell]) -> bool:
     """Whether a row gives the quarter or month under a row of years that repeat or are merged."""
     filled = [cell for cell in cells if cell != ""]
     repeats = any(later in ("", earlier) for earlier, later in pairwise(years))
-    return repeats and bool(filled) and all(map(is_year_part, filled))
+    return repeats and sum(map(is_year_part, filled)) > 0.75 * len(filled)
 
 
 def _names(stubs: Frame, kept: list[int], options: ReadOptions) -> list[Cell]:
