@@ -52,6 +52,9 @@ class Settings(BaseSettings):
     max_queued_jobs: int = Field(5_000, ge=1)
     max_datasets: int = Field(1_000, ge=1)
     max_schedules: int = Field(100, ge=1)
+    read_seconds: float = Field(30, gt=0, le=3600)
+    read_memory_bytes: ByteSize = Field(ByteSize(2_000_000_000), ge=100_000_000)
+    link_seconds: int = Field(7 * 24 * 3600, ge=1, le=10**9)
 
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"

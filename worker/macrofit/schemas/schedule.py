@@ -13,7 +13,7 @@ from macrofit.schemas.errors import did_you_mean
 
 class ScheduleSpec(Schema):
     cron: str = Field(min_length=1, max_length=200, examples=["30 6 * * mon-fri"])
-    """Minute, hour, day of the month, month and day of the week; a sixth field, put first, is seconds."""
+    """Minute, hour, day of the month, month and weekday; a sixth field, put first, is seconds."""
     timezone: str = Field("UTC", max_length=100, examples=["Europe/London"])
     """The IANA zone whose clock the cron line follows."""
     batch: BatchSpec

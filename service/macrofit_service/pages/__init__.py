@@ -1,0 +1,1 @@
+"""The pages: reports, the start page and the API docs."""

@@ -1,0 +1,30 @@
+"""The start page. Its choices come from the request's schemas, so that they cannot drift apart."""
+
+from typing import Any, get_args
+
+from macrofit.schemas.data import ReadOptions
+from macrofit.schemas.request import Request
+from macrofit_service.pages.rendering import render
+from macrofit_service.pages.text import ANALYSIS_TITLES
+
+
+def start_page() -> str:
+    kinds = get_args(get_args(Request)[0])
+    by_name = {get_args(kind.model_fields["analysis"].annotation)[0]: kind for kind in kinds}
+    analyses = [
+        {
+            "name": name,
+            "title": title,
+            "about": by_name[name].__doc__,
+            "options": by_name[name].model_fields["options"].annotation.__name__,
+        }
+        for name, title in ANALYSIS_TITLES.items()
+    ]
+    fields = ReadOptions.model_json_schema()["properties"]
+    read_options = {name: _input(field) for name, field in fields.items()}
+    return render("start.html", analyses=analyses, read_options=read_options)
+
+
+def _input(field: dict[str, Any]) -> dict[str, Any]:
+    kind = (field.get("anyOf") or [field])[0]
+    return {"about": field["description"], "type": kind["type"], "choices": kind.get("enum")}

@@ -1,0 +1,51 @@
+// Calls to the service, with the key that this tab holds.
+
+const KEY = "macrofit-key";
+
+export class Refusal extends Error {
+  constructor(problem) {
+    super(problem.detail);
+    this.problem = problem;
+  }
+}
+
+export function send(path, { method = "GET", body, withKey = true } = {}) {
+  const key = withKey && sessionStorage.getItem(KEY);
+  return fetch(path, { method, body, headers: key ? { Authorization: `Bearer ${key}` } : {} });
+}
+
+/** The answer's JSON, or a thrown Refusal with the problem document. */
+export async function call(path, options) {
+  let response, answer;
+  try {
+    response = await send(path, options);
+    answer = response.status === 204 ? null : await response.json();
+  } catch {
+    const hint = "Check that it is running, and try again.";
+    throw new Refusal({ status: 503, detail: "The service does not answer.", hint });
+  }
+  if (!response.ok) throw new Refusal(answer);
+  return answer;
+}
+
+export const ended = (job) => !["queued", "running"].includes(job.status);
+
+export function askForKey(note) {
+  document.getElementById("key-form").hidden = false;
+  if (note) document.getElementById("key-note").textContent = note;
+  document.getElementById("key").focus();
+}
+
+export function setUpKeyForm(changed = () => {}) {
+  const form = document.getElementById("key-form");
+  const input = document.getElementById("key");
+  input.value = sessionStorage.getItem(KEY) ?? "";
+  document.getElementById("key-button").onclick = () => askForKey();
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    // A header cannot hold what a careless paste may bring along.
+    sessionStorage.setItem(KEY, input.value.replace(/[^\x21-\x7e]/g, ""));
+    form.hidden = true;
+    changed();
+  };
+}

@@ -1,0 +1,50 @@
+// Building the page. Text only ever goes in as text nodes, never as markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(tag, properties = {}, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children.flat().filter(Boolean));
+  return node;
+}
+
+export const quiet = (text) => element("p", { className: "quiet" }, text);
+
+/** Text in which what stands in backquotes is set as code. */
+export const prose = (text) =>
+  text.split(/`([^`]+)`/).map((part, at) => (at % 2 ? element("code", {}, part) : part));
+
+export function tags(names, most = 40) {
+  const shown = names.length > most ? [...names.slice(0, most), `${names.length - most} more`] : names;
+  return element("p", { className: "tags" }, shown.map((name) => element("span", {}, name)));
+}
+
+export const warnings = (texts) =>
+  element("ul", { className: "warnings" }, texts.map((text) => element("li", {}, prose(text))));
+
+export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+export const chosen = (name) => document.querySelector(`input[name="${name}"]:checked`)?.value;
+
+export function choose(name, value) {
+  for (const input of document.getElementsByName(name)) input.checked = input.value === value;
+}
+
+export function takeFiles(zone, received) {
+  const input = zone.querySelector("input");
+  input.onchange = () => {
+    const files = [...input.files];
+    input.value = "";
+    if (files.length) received(files);
+  };
+  zone.ondragover = (event) => {
+    event.preventDefault();
+    zone.classList.add("over");
+  };
+  zone.ondragleave = () => zone.classList.remove("over");
+  zone.ondrop = (event) => {
+    event.preventDefault();
+    zone.classList.remove("over");
+    if (event.dataTransfer.files.length) received([...event.dataTransfer.files]);
+  };
+}

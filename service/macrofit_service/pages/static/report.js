@@ -1,0 +1,54 @@
+// A report: live progress until the job ends, and its buttons.
+
+import { call, ended } from "./api.js";
+import { byId, quiet } from "./dom.js";
+
+const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
+
+function showProgress(job) {
+  const waiting = job.status === "queued" ? "Waiting for a worker" : "Reading the model and the data";
+  byId("message").textContent = job.message ?? waiting;
+  byId("percent").textContent = `${Math.floor(100 * job.progress)}%`;
+  byId("progress").value = job.progress;
+  Object.assign(byId("status"), { textContent: job.status, className: `badge ${job.status}` });
+}
+
+async function follow(link) {
+  for (;;) {
+    try {
+      // The link is signed, and holds whichever team's key this tab may have.
+      const job = await call(link, { withKey: false });
+      if (ended(job)) break;
+      showProgress(job);
+    } catch ({ problem }) {
+      if (problem.status < 500) break;
+      byId("message").textContent = `${problem.detail} Trying again…`;
+      await pause(2);
+    }
+  }
+  location.reload();
+}
+
+async function cancel() {
+  try {
+    // Deleting a job that has just ended would remove its result.
+    if (!ended(await call(this.dataset.job))) await call(this.dataset.job, { method: "DELETE" });
+  } catch ({ problem }) {
+    const keyless = "Cancelling needs the team's key: enter it on the start page, in this tab.";
+    byId("note").textContent = problem.status === 401 ? keyless : problem.detail;
+  }
+}
+
+function explainIfBroken(image) {
+  const explain = async () => {
+    const reason = await call(image.src, { withKey: false }).catch(({ problem }) => problem.detail);
+    image.replaceWith(quiet(`This figure could not be drawn. ${reason}`));
+  };
+  if (image.complete && !image.naturalWidth) explain();
+  else image.onerror = explain;
+}
+
+if (byId("live")) follow(byId("live").dataset.status);
+byId("cancel")?.addEventListener("click", cancel);
+byId("print")?.addEventListener("click", () => print());
+document.querySelectorAll("figure img").forEach(explainIfBroken);

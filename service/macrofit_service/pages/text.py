@@ -1,0 +1,78 @@
+"""How values read on a page."""
+
+import base64
+import re
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from typing import Any
+
+from markupsafe import Markup
+
+from macrofit.export import rounded
+from macrofit.schemas.result import Cell
+
+ANALYSIS_TITLES = {
+    "diagnose": "Diagnosis",
+    "watson": "Watson\u2019s measure of fit",
+    "tunnels": "Spectra with confidence tunnels",
+    "estimate": "Estimation",
+    "lr_test": "Likelihood ratio by frequency",
+    "solve": "Solution and impulse responses",
+    "measurement": "Two models of measurement",
+    "control": "Optimal control",
+}
+
+
+def cell(value: Cell) -> str:
+    if value is None:
+        return "\u2013"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return value if isinstance(value, str) else rounded(value).replace("-", "\u2212")
+
+
+def ratio(value: float | None) -> str:
+    return f"{value:.2f}" if value is not None and 0.095 <= value < 100 else _short(value)
+
+
+def p_value(value: float | None) -> str:
+    if value is None:
+        return ""
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
+
+
+def words(name: Any) -> str:
+    """A table's or a code's name as a heading."""
+    text = str(name).replace("_", " ")
+    return text[:1].upper() + text[1:]
+
+
+def prose(text: str) -> Markup:
+    """Escaped text, with what stands in backquotes set as code."""
+    parts = enumerate(re.split(r"`([^`]+)`", text))
+    return Markup().join(Markup("<code>%s</code>") % part if at % 2 else part for at, part in parts)
+
+
+def moment(time: datetime) -> str:
+    return f"{time.day} {time:%B %Y, %H:%M} UTC"
+
+
+def duration(span: timedelta) -> str:
+    seconds = span.total_seconds()
+    if seconds < 100:
+        return f"{seconds:.2f} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def data_url(content: bytes, media_type: str) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+
+
+def _short(value: float | None) -> str:
+    return cell(None) if value is None else f"{value:.2g}" if value < 1 else f"{value:,.0f}"
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    function.__name__: function
+    for function in (cell, ratio, p_value, words, prose, moment, duration)
+}
