@@ -1,18 +1,16 @@
 """What every model type but `control` offers: parameters -> state space."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from macrofit.arrays import Floats
 from macrofit.models.equations import Estimated
+from macrofit.models.errors import NoSolution
 from macrofit.models.state_space import StateSpace
-from macrofit.schemas.errors import MacrofitError
+from macrofit.schemas.errors import MacrofitError, did_you_mean
 from macrofit.schemas.result import Notice
 
-
-class NoSolution(MacrofitError):
-    """The model has no unique stable solution at these values. A search counts these by `code`."""
-
+__all__ = ["LinearModel", "NoSolution", "Solver", "unknown_parameter"]
 
 Solver = Callable[[Floats], StateSpace]
 
@@ -23,6 +21,8 @@ class LinearModel(ABC):
     observables: tuple[str, ...]
     estimated: Mapping[str, Estimated]
     warnings: tuple[Notice, ...]
+    # Those of `shocks` that a .mod file adds to observed variables, as errors of measurement.
+    noise_shocks: tuple[str, ...] = ()
 
     @abstractmethod
     def parameters(self) -> dict[str, float]:
@@ -32,12 +32,31 @@ class LinearModel(ABC):
     def solve(
         self, variables: Sequence[str] | None = None, values: Mapping[str, float] | None = None
     ) -> StateSpace:
-        """The solution for `variables` (all by default), or `NoSolution` with a full diagnosis."""
+        """The solution for `variables` (all by default), or `NoSolution` with a full diagnosis.
+
+        Unit roots are kept; `StateSpace.stationary_part` takes them out.
+        """
 
     @abstractmethod
     def solver(self, free: Sequence[str], variables: Sequence[str]) -> Solver:
         """The hot path: values of `free` -> a stationary state space with only the states needed.
 
         Derived parameters are recomputed. A failure is a `NoSolution` that is cheap to raise.
-        A solver may start from its last solution, so each chunk of work makes its own.
+        The number of states may differ from one call to the next.
         """
+
+    def parameter(self, name: str) -> float:
+        """The value of one parameter, or an error if nothing of that name can be set."""
+        values = self.parameters()
+        if name not in values:
+            raise unknown_parameter(name, values)
+        return values[name]
+
+    def notices(self, free: Sequence[str]) -> tuple[Notice, ...]:
+        """What the user should know about other parameters while those in `free` move."""
+        return ()
+
+
+def unknown_parameter(name: str, known: Iterable[str]) -> MacrofitError:
+    detail = f"The model has no parameter '{name}'."
+    return MacrofitError("unknown_parameter", detail, hint=did_you_mean(name, known))

@@ -18,7 +18,7 @@ parameters theta (long_name='Capital share')
     phi1 (long_name='Share of a project spent in its first quarter')
     phi2 (long_name='Share spent in its second quarter')
     phi3 (long_name='Share spent in its third quarter')
-    phi4 (long_name='Share spent in its last quarter');
+    phi4 (long_name='Share spent in its last quarter', constraint='phi4 >= 0');
 
 theta = 0.344;
 psi = 3.92;

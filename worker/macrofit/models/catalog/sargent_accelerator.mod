@@ -25,3 +25,5 @@ end;
 shocks;
 var e; stderr sigma;
 end;
+
+varobs y c dk;

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from macrofit.arrays import Floats
-from macrofit.models.doubling import _double
+from macrofit.models.doubling import double
 from macrofit.models.linear import NoSolution
 from macrofit.models.measurement import systems
 from macrofit.models.state_space import StateSpace
@@ -172,7 +172,7 @@ def _solve_riccati(
         gain = total[:size, size:] @ inverse
         loop, change = transition - gain @ loading, total[:size, :size] - start
         change -= gain @ total[size:, :size]
-        if not _double(loop.T.copy(), -loading.T @ inverse @ loading, change, loop):
+        if not double(loop.T.copy(), -loading.T @ inverse @ loading, change, loop):
             return None
         error = start + (change + change.T) / 2
         total = both @ error @ both.T + noise

@@ -1,0 +1,162 @@
+"""A model given by equations, with the values that a request sets."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from macrofit.arrays import Floats
+from macrofit.models import notices
+from macrofit.models.errors import NoSolution
+from macrofit.models.linear import LinearModel, Solver, unknown_parameter
+from macrofit.models.program import Program, Source, settable_names
+from macrofit.models.shocks import moment_name
+from macrofit.models.solving import quick_solver, settle, solve_fully
+from macrofit.models.state_space import StateSpace, positions
+from macrofit.models.steady_state import Outcome
+from macrofit.schemas.errors import MacrofitError, json_pointer, listing
+from macrofit.schemas.result import Notice
+
+Compiler = Callable[[tuple[str, ...]], Program]
+
+
+class EquationModel(LinearModel):
+    """`compiler` gives the program of `source` that takes the named values as inputs."""
+
+    def __init__(self, source: Source, compiler: Compiler, overrides: Mapping[str, float]) -> None:
+        system = source.system
+        self._source, self._compile = source, compiler
+        shown = [name for name in system.variables if name not in system.hidden_variables]
+        self.variables = (*shown, *source.observed)
+        self.shocks, self.noise_shocks = source.shocks, source.noise_shocks
+        self.observables = system.observables
+        self.estimated = {
+            standard_name(source, name) or name: line for name, line in system.estimated.items()
+        }
+        given = self._standard(overrides, "model", "parameters")
+        starts = self._starting_values(given)
+        self._overrides = given | starts
+        self._program, values = self._pin({})
+        self._steady: Outcome | None = None
+        self._fault: MacrofitError | None = None
+        self._inputs = np.concatenate(
+            [values, np.full(self._program.tape.input_count - len(values), np.nan)]
+        )
+        try:
+            self._inputs, self._steady = settle(self._program, values, None)
+        except MacrofitError as fault:
+            self._fault = fault  # Other values may still have a solution.
+        self.warnings = (
+            *system.warnings,
+            *notices.on_starting_values(starts),
+            *notices.on_pinned(self._program, list(given), free=False),
+            *(
+                ()
+                if self._fault
+                else notices.on_steady_state(self._program, self._inputs, self._steady)
+            ),
+        )
+
+    def parameters(self) -> dict[str, float]:
+        values = self._program.parameter_tape(self._inputs).tolist()
+        return dict(zip(self._program.parameter_names, values, strict=True))
+
+    def parameter(self, name: str) -> float:
+        (standard,) = self._standard({name: 0.0})
+        return self.parameters().get(standard, 0.0)  # Shocks are uncorrelated unless it says so.
+
+    def notices(self, free: Sequence[str]) -> tuple[Notice, ...]:
+        values = self._standard(dict.fromkeys(free, 0.0))
+        return notices.on_pinned(self._pin(values)[0], list(values), free=True)
+
+    def solve(
+        self, variables: Sequence[str] | None = None, values: Mapping[str, float] | None = None
+    ) -> StateSpace:
+        variables = self.variables if variables is None else variables
+        positions(variables, self.variables, "variable")
+        program, inputs = self._program, self._inputs
+        if values:
+            program, pinned = self._pin(self._standard(values))
+            inputs = settle(program, pinned, self._steady)[0]
+        elif self._fault:
+            raise self._fault
+        try:
+            return solve_fully(program, inputs, variables)
+        except NoSolution as fault:
+            calibrated = self._calibrated(program.pinned)
+            if fault.code == "steady_state_mismatch" and calibrated:
+                raise _calibrated_fault(calibrated, fault) from None
+            raise
+
+    def solver(self, free: Sequence[str], variables: Sequence[str]) -> Solver:
+        positions(variables, self.variables, "variable")
+        known = self.parameters()
+        # An unset parameter needs some value here, to tell it from those that are really missing.
+        start = {name: known.get(name, 0.0) for name in self._standard(dict.fromkeys(free, 0.0))}
+        start = {name: value if np.isfinite(value) else 0.5 for name, value in start.items()}
+        for name in self._calibrated(list(start)):
+            with suppress(NoSolution):
+                self.solve((), start | {name: start[name] * 1.05 + 0.01})
+        program, base = self._pin(start)
+        return quick_solver(program, base, len(start), variables, self._steady)
+
+    def _pin(self, values: Mapping[str, float]) -> tuple[Program, Floats]:
+        """The program that takes `values` first and then the request's own, and its arguments."""
+        pinned = {**values, **{x: v for x, v in self._overrides.items() if x not in values}}
+        return self._compile(tuple(pinned)), np.array(list(pinned.values()), dtype=float)
+
+    def _standard(self, values: Mapping[str, float], *path: str) -> dict[str, float]:
+        """`values` under the names that programs use."""
+        source, named = self._source, {}
+        settable = set(settable_names(source.system))
+        for name, value in values.items():
+            standard = name if name in settable else standard_name(source, name)
+            pointer = json_pointer(*path, name) if path else None
+            if standard is None:
+                error = unknown_parameter(name, self._compile(()).parameter_names)
+                if name in source.system.shocks:
+                    error.hint = f'It is a shock: set its size with "stderr {name}".'
+                error.pointer = pointer
+                raise error
+            if standard in named:
+                detail = f"'{standard}' is given twice, in two spellings."
+                raise MacrofitError("duplicate_name", detail, pointer=pointer)
+            named[standard] = value
+        return named
+
+    def _starting_values(self, given: Mapping[str, float]) -> dict[str, float]:
+        """What `estimated_params` gives for the parameters that nothing else does."""
+        system = self._source.system
+        assignments = (*system.calibration, *(system.steady_state or ()))
+        last = {each.name: each for each in assignments}
+        return {
+            name: line.start
+            for name, line in self.estimated.items()
+            if line.start is not None
+            and name in system.parameters
+            and name not in given
+            and name not in last
+        }
+
+    def _calibrated(self, names: Sequence[str]) -> list[str]:
+        system = self._source.system
+        assigned = {each.name for each in system.steady_state or () if each.unknown is None}
+        return [name for name in names if name in assigned and name in system.parameters]
+
+
+def standard_name(source: Source, name: str) -> str | None:
+    """The name under which a value is set, or None if the model has no such value."""
+    moment = moment_name(name, (*source.system.shocks, *source.noisy))
+    return moment or (name if name in settable_names(source.system) else None)
+
+
+def _calibrated_fault(names: list[str], mismatch: NoSolution) -> MacrofitError:
+    return MacrofitError(
+        "calibrated_parameter",
+        f"`steady_state_model` computes {listing(names)} so as to meet a target, and no longer "
+        "gives the steady state when that is set or freed. "
+        + mismatch.detail.partition("equations. ")[2],
+        hint="Set or free the target instead, or rewrite the block to take this one as given.",
+        line=mismatch.line,
+        context={"parameters": names},
+    )

@@ -1,0 +1,86 @@
+"""From the `model` field of a request to a model."""
+
+import json
+from dataclasses import replace
+from functools import lru_cache, partial
+
+from pydantic import TypeAdapter
+
+from macrofit.models import catalog
+from macrofit.models.equation_model import Compiler, EquationModel, standard_name
+from macrofit.models.equations import EquationSystem
+from macrofit.models.linear import LinearModel
+from macrofit.models.matrix_forms import state_space_system, varma_system
+from macrofit.models.measurement import with_measurement
+from macrofit.models.observe import read_constraints, read_observe
+from macrofit.models.program import Source, compile_program, settable_names
+from macrofit.schemas.control import ControlSpec
+from macrofit.schemas.errors import MacrofitError
+from macrofit.schemas.model import CatalogSpec, DynareSpec, ModelSpec, StateSpaceSpec, VarmaSpec
+from macrofit.schemas.result import Notice
+
+LinearSpec = CatalogSpec | DynareSpec | StateSpaceSpec | VarmaSpec
+_SPEC: TypeAdapter[LinearSpec] = TypeAdapter(LinearSpec)
+
+_LEVELS_NOTICE = Notice(
+    code="loglinear_not_applied",
+    message="A computing task in the file asks for `loglinear`, but tasks are not run: variables "
+    'are reported as the model block writes them. Set "loglinear": true for their logarithms.',
+)
+
+
+def load_model(spec: ModelSpec) -> LinearModel:
+    """Read and compile the model. Whether it has a solution shows when it is solved."""
+    if isinstance(spec, ControlSpec) or control_spec(spec) is not None:
+        raise MacrofitError(
+            "unsupported_model",
+            "This model is a control problem, and only the `control` analysis takes one.",
+            hint="For other analyses, write its first-order conditions as a `dynare` model.",
+            pointer="/model",
+        )
+    # The values are part of the text only for a Dynare file, where they may decide an `if`.
+    left_out = {"measurement"} if isinstance(spec, DynareSpec) else {"measurement", "parameters"}
+    source, compiler = _compiled(json.dumps(spec.model_dump(exclude=left_out)))
+    if spec.measurement is None:
+        return EquationModel(source, compiler, spec.parameters)
+    own = {name: value for name, value in spec.parameters.items() if standard_name(source, name)}
+    others = {name: value for name, value in spec.parameters.items() if name not in own}
+    return with_measurement(EquationModel(source, compiler, own), spec.measurement, others)
+
+
+def control_spec(spec: ModelSpec) -> ControlSpec | None:
+    """The control problem that `spec` gives or names, as it stands in the catalog; else None."""
+    if isinstance(spec, CatalogSpec) and (entry := catalog.entry(spec.name)).type == "control":
+        return ControlSpec.model_validate_json(entry.source)
+    return spec if isinstance(spec, ControlSpec) else None
+
+
+@lru_cache(maxsize=8)
+def _compiled(text: str) -> tuple[Source, Compiler]:
+    spec = _SPEC.validate_python(json.loads(text))
+    system = _read(spec)
+    shown = [name for name in system.variables if name not in system.hidden_variables]
+    parameters = settable_names(system)
+    observed = read_observe(spec.observe, {*system.variables, *system.shocks}, parameters)
+    constraints = read_constraints(spec.constraints, [*shown, *observed], parameters)
+    logarithms = spec.loglinear if isinstance(spec, DynareSpec) else None
+    notice = (_LEVELS_NOTICE,) if system.loglinear and logarithms is None else ()
+    system = replace(
+        system,
+        constraints=(*system.constraints, *constraints),
+        warnings=(*system.warnings, *notice),
+    )
+    source = Source(system, observed, bool(logarithms))
+    return source, lru_cache(maxsize=4)(partial(compile_program, source))
+
+
+def _read(spec: LinearSpec) -> EquationSystem:
+    if isinstance(spec, StateSpaceSpec):
+        return state_space_system(spec)
+    if isinstance(spec, VarmaSpec):
+        return varma_system(spec)
+    from macrofit.models.dynare import read_mod
+
+    if isinstance(spec, CatalogSpec):
+        return read_mod(catalog.entry(spec.name).source)
+    return read_mod(spec.source, spec.includes, spec.defines, spec.parameters)

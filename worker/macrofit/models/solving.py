@@ -1,0 +1,116 @@
+"""From a program's inputs to a state space: once with care, or many times at speed."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from macrofit.arrays import Floats, Integers
+from macrofit.models import doubling, screening
+from macrofit.models.determinacy import inaccurate, stable_expectations
+from macrofit.models.doubling import reduce_rule, solve_rule
+from macrofit.models.errors import NoSolution
+from macrofit.models.faults import CODES, require_parameters, screening_fault, search_fault
+from macrofit.models.linear import Solver
+from macrofit.models.program import Program
+from macrofit.models.scaling import balanced_units, clear_noise
+from macrofit.models.screening import screen
+from macrofit.models.state_space import StateSpace
+from macrofit.models.steady_state import Outcome, follow, search
+
+# Below the first pivot the QZ decomposition must vouch for the model; below the second it is lost.
+_SAFE_PIVOT, _LEAST_PIVOT = 1e-9, 1e-15
+_REFUSALS = {doubling.EXPLOSIVE: "no_stable_solution", doubling.INDETERMINATE: "indeterminate"}
+
+
+def settle(program: Program, values: Floats, near: Outcome | None) -> tuple[Floats, Outcome | None]:
+    """The tape's inputs: the pinned `values`, and the steady state if it has to be searched for."""
+    if program.static is None:
+        return values, None
+    inputs = np.concatenate([values, np.ones(len(program.static.whole.unknowns))])
+    if near is not None and follow(program.static, inputs, near):
+        return inputs, Outcome(inputs[len(values) :], near.typical)
+    outcome = search(program.static, values, near, brief=bool(program.unset))
+    if outcome.failed is not None:
+        raise search_fault(program, values, outcome)
+    return np.concatenate([values, outcome.point]), outcome
+
+
+def solve_fully(program: Program, inputs: Floats, variables: Sequence[str]) -> StateSpace:
+    """The solution with its unit roots, or a `NoSolution` that says why there is none."""
+    layout, rows, values = program.layout, _rows(program, variables), program.tape(inputs)
+    status, factor, mean = screen(
+        values, layout.entries, len(layout.terms), layout.shocks, program.pairs, rows
+    )
+    if status not in _accepted(program):
+        raise screening_fault(program, inputs, status)
+    units = balanced_units(layout, values)
+    arguments = values, layout.entries, layout.states, layout.forward, layout.shocks, units
+    guess = np.zeros((len(layout.forward), len(layout.states)))
+    status, rule = solve_rule(*arguments, guess, _SAFE_PIVOT)
+    if status > doubling.UNIT_ROOT:
+        guess = stable_expectations(program, values, units)
+        status, rule = solve_rule(*arguments, guess, _LEAST_PIVOT)
+        if status not in (doubling.STABLE, doubling.UNIT_ROOT, doubling.DOUBTFUL):
+            raise inaccurate()
+    clear_noise(layout, values, units, rule)
+    _, *matrices = reduce_rule(rule, layout.states, rows, units, False)
+    transition, impact, loading, direct = matrices
+    shocks = program.source.shocks
+    return StateSpace(tuple(variables), shocks, transition, impact, loading, direct, factor, mean)
+
+
+def quick_solver(
+    program: Program, base: Floats, count: int, variables: Sequence[str], near: Outcome | None
+) -> Solver:
+    """A solver for the first `count` pinned values; `base` holds the others.
+
+    Each answer depends on its argument alone, not on the calls before it.
+    """
+    layout, static, tape, pairs = program.layout, program.static, program.tape, program.pairs
+    entries, states, forward, shocks = layout.entries, layout.states, layout.forward, layout.shocks
+    size, rows, accepted = len(layout.terms), _rows(program, variables), _accepted(program)
+    names = tuple(variables), program.source.shocks
+    guess = np.zeros((len(forward), len(states)))
+    inputs = np.concatenate([base, np.ones(tape.input_count - len(base))])
+    with suppress(NoSolution):
+        inputs, near = settle(program, base.copy(), near)
+    require_parameters(program, inputs)
+    units, free = balanced_units(layout, tape(inputs)), inputs[:count]
+
+    def solve(point: Floats) -> StateSpace:
+        free[:] = point
+        if static is not None and not (near is not None and follow(static, inputs, near)):
+            outcome = search(static, inputs[: len(base)], near, brief=True)
+            if outcome.failed is not None:
+                raise _rejection("steady_state_not_found")
+            inputs[len(base) :] = outcome.point
+        values = tape(inputs)
+        status, factor, mean = screen(values, entries, size, shocks, pairs, rows)
+        if status not in accepted:
+            raise _rejection(CODES[status])
+        status, rule = solve_rule(
+            values, entries, states, forward, shocks, units, guess, _SAFE_PIVOT
+        )
+        if status <= doubling.UNIT_ROOT:
+            stable, a, b, c, d = reduce_rule(rule, states, rows, units, status != doubling.STABLE)
+            if stable:
+                return StateSpace(names[0], names[1], a, b, c, d, factor, mean)
+        elif status in _REFUSALS:
+            raise _rejection(_REFUSALS[status])
+        return solve_fully(program, inputs, variables).stationary_part()
+
+    return solve
+
+
+def _rows(program: Program, variables: Sequence[str]) -> Integers:
+    return np.array([program.rows[name] for name in variables], dtype=np.int64)
+
+
+def _accepted(program: Program) -> tuple[int, ...]:
+    unchecked = not program.source.system.check_steady_state
+    return (screening.PASSED, screening.MISMATCH) if unchecked else (screening.PASSED,)
+
+
+def _rejection(code: str) -> NoSolution:
+    return NoSolution(code, f"The model was rejected at these values: {code.replace('_', ' ')}.")

@@ -1,0 +1,16 @@
+"""An entry of the catalog of models."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+
+class CatalogEntry(BaseModel, frozen=True):
+    name: str
+    type: Literal["dynare", "control"]
+    title: str
+    reference: str = Field(description="The paper that the model and its values come from.")
+    source: str = Field(description="The .mod file, or the control model as JSON.")
+    variables: list[str]
+    shocks: list[str]
+    parameters: dict[str, float | None] = Field(description="The default values.")
