@@ -1,0 +1,1 @@
+"""Dynare's macro processor: `@#` directives and `@{}` substitutions."""

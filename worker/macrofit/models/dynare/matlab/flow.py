@@ -1,0 +1,233 @@
+"""MATLAB's control flow, followed with the values that the file and the overrides give."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from macrofit.expressions.tree import Call, Expression, Name, Number
+from macrofit.models.dynare.matlab import effects, functions
+from macrofit.models.dynare.matlab.arrays import NotRunError, Value, require, simplest, text
+from macrofit.models.dynare.matlab.outline import script_steps
+from macrofit.models.dynare.program import Branch, Control, DynareStep, Matlab, Step
+from macrofit.models.dynare.text import find_include
+from macrofit.schemas.errors import MacrofitError, listing
+from macrofit.schemas.limits import MAX_MATLAB_STEPS, MAX_NESTING
+
+
+class Jump(Exception):
+    """`break`, `continue` or `return`."""
+
+    def __init__(self, word: str) -> None:
+        self.word = word
+
+
+class Flow:
+    """A doubt says why it is not known whether steps run; whatever they set is then unknown."""
+
+    def __init__(
+        self,
+        statements: effects.Effects,
+        includes: Mapping[str, str],
+        dynare_step: Callable[[DynareStep, str | None], None],
+    ) -> None:
+        self.effects = statements
+        self.workspace = statements.workspace
+        self.evaluator = statements.evaluator
+        self.includes = includes
+        self.dynare_step = dynare_step
+        self._doubt: str | None = None
+        self._doubted_jump: str | None = None
+        self._caller: int | None = None
+        self._depth = 0
+
+    @property
+    def doubt(self) -> str | None:
+        return self._doubt or self._doubted_jump
+
+    def follow(self, steps: Sequence[Step], doubt: str | None = None) -> None:
+        with self._deeper(doubt):
+            for step in steps:
+                self._move_to(step.start)
+                if isinstance(step, Matlab):
+                    self._statement(step)
+                elif isinstance(step, Control):
+                    self._block(step)
+                else:
+                    self.dynare_step(step, self.doubt)
+
+    @contextmanager
+    def _deeper(self, doubt: str | None) -> Iterator[None]:
+        if self._depth > MAX_NESTING:
+            detail = f"MATLAB code is nested more than {MAX_NESTING} levels deep."
+            raise self._error("too_deeply_nested", detail)
+        before = self._doubt
+        self._depth, self._doubt = self._depth + 1, before or doubt
+        try:
+            yield
+        finally:
+            self._depth, self._doubt = self._depth - 1, before
+
+    def _error(self, code: str, detail: str) -> MacrofitError:
+        return self.workspace.file.source.error(code, detail, self.workspace.start)
+
+    def _move_to(self, start: int) -> None:
+        """The lines of a script or of eval() are placed at the line that runs them."""
+        self.workspace.start = start if self._caller is None else self._caller
+        self.workspace.steps += 1
+        if self.workspace.steps > 5 * MAX_MATLAB_STEPS:
+            raise self._error("model_too_large", "The file's statements take too long to follow.")
+
+    def _statement(self, step: Matlab) -> None:
+        word, doubt = effects.called(step), self.doubt
+        if word in ("break", "continue", "return") and not doubt:
+            raise Jump(word)
+        if word == "error" and not doubt:
+            raise self._error("invalid_model", f"The file stops with {effects.excerpt(step)}.")
+        if word in ("break", "continue"):
+            self._doubted_jump = doubt
+        elif word in ("error", "return"):
+            self.effects.note_skipped(step)
+        elif word is None or (inner := self._inner_steps(step, word)) is None:
+            self.effects.apply(step, doubt)
+        else:
+            caller, self._caller = self._caller, self.workspace.start
+            try:
+                self.follow(inner)
+            finally:
+                self._caller = caller
+
+    def _inner_steps(self, step: Matlab, word: str) -> list[Step] | None:
+        """The statements of eval()'s string, or of a script among the includes, if known."""
+        try:
+            require(not self.workspace.exhausted and self.workspace.variable(word) is None)
+            if isinstance(step.value, Name):
+                code = self._script(word)
+            else:
+                assert isinstance(step.value, Call)
+                require(word in ("eval", "run") and len(step.value.arguments) == 1)
+                argument = text(self.evaluator.value(step.value.arguments[0]))
+                code = argument if word == "eval" else self._script(argument)
+            self.workspace.steps += len(code) // 10
+            return script_steps(code)
+        except (NotRunError, MacrofitError):
+            return None
+
+    def _script(self, name: str) -> str:
+        self.workspace.steps += len(self.includes)
+        key = find_include(name.removesuffix(".m") + ".m", self.includes)
+        if key is None:
+            raise NotRunError
+        return self.includes[key]
+
+    def _block(self, block: Control) -> None:
+        first = block.branches[0]
+        if first.keyword == "function" or not _has_effect(block):
+            self.effects.note_skipped(first.header)
+        elif first.keyword == "try":
+            unseen = self.effects.skips
+            self.follow(first.body)
+            if self.effects.skips > unseen:
+                self._in_doubt(block.branches[1:])
+        elif first.keyword in ("for", "while"):
+            self._loop(first)
+        elif first.keyword == "switch":
+            self._choose(block.branches[1:], subject=first)
+        else:
+            self._choose(block.branches, subject=None)
+
+    def _choose(self, branches: Sequence[Branch], subject: Branch | None) -> None:
+        for position, branch in enumerate(branches):
+            try:
+                taken = branch.keyword in ("else", "otherwise") or self._holds(branch, subject)
+            except NotRunError as unknown:
+                self._in_doubt(branches[position:], unknown)
+                return
+            if taken:
+                self.follow(branch.body)
+                return
+
+    def _holds(self, branch: Branch, subject: Branch | None = None) -> bool:
+        self._move_to(branch.header.start)
+        require(not self.doubt)
+        value = self.evaluator.value(branch.header.value)
+        if subject:
+            value = _is_among(self.evaluator.value(subject.header.value), value)
+        test = functions.truth(value)
+        outcome = self.workspace.decide(test)
+        if math.isnan(outcome):
+            raise NotRunError(*self.workspace.ledger.unknown_names(test))
+        return bool(outcome)
+
+    def _in_doubt(self, branches: Sequence[Branch], cause: NotRunError | None = None) -> None:
+        if not branches:
+            return
+        header = branches[0].header
+        self._move_to(header.start)
+        reason = f"needs {listing(cause.args)}" if cause and cause.args else "is not run"
+        doubt = (
+            f"it is set under {effects.excerpt(header)} at {self.workspace.place}, which {reason}"
+        )
+        # In a loop, one pass may make unknown an index that the next one uses.
+        passes = 2 if branches[0].keyword in ("for", "while") and not self._doubt else 1
+        for branch in list(branches) * passes:
+            self._move_to(branch.header.start)
+            # A header's value is a condition or a range, and no call.
+            self.effects.skip(replace(branch.header, value=Number(0.0)), doubt)
+            self.follow(branch.body, doubt)
+
+    def _loop(self, loop: Branch) -> None:
+        outer_jump = self._doubted_jump
+        try:
+            for _ in self._turns(loop):
+                try:
+                    self.follow(loop.body)
+                except Jump as jump:
+                    if jump.word == "return":
+                        raise
+                    if jump.word == "break":
+                        break
+                require(not self.workspace.exhausted and not self._doubted_jump)
+        except NotRunError as unknown:
+            self._in_doubt([loop], unknown)
+        self._doubted_jump = outer_jump
+
+    def _turns(self, loop: Branch) -> Iterator[None]:
+        if loop.keyword == "while":
+            while self._holds(loop):
+                yield
+            return
+        require(not self.doubt)
+        over = self.evaluator.value(loop.header.value)
+        if isinstance(over, tuple):
+            items: list[Value] = [(cell,) for cell in over]
+        else:
+            items = [simplest(column[:, None]) for column in self.evaluator.arrays.matrix(over).T]
+        for item in items:
+            self.workspace.steps += 1
+            self.workspace.set_variable(loop.header.assigned[0], item)
+            yield
+
+
+def _is_among(subject: Value, case: Value) -> Expression:
+    found: Expression = Number(0.0)
+    for each in case if isinstance(case, tuple) else (case,):
+        if isinstance(subject, Expression) and isinstance(each, Expression):
+            found = Call("max", (found, Call("==", (subject, each))))
+        else:
+            found = Call("max", (found, Number(float(text(subject) == text(each)))))
+    return found
+
+
+def _has_effect(block: Control) -> bool:
+    """A block that only prints or plots need not be decided."""
+    if any(branch.header.assigned for branch in block.branches):
+        return True
+    for step in (step for branch in block.branches for step in branch.body):
+        if _has_effect(step) if isinstance(step, Control) else not _only_shows(step):
+            return True
+    return False
+
+
+def _only_shows(step: Step) -> bool:
+    return isinstance(step, Matlab) and effects.is_harmless(step)

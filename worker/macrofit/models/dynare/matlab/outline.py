@@ -1,0 +1,82 @@
+"""Steps nested in MATLAB's control blocks, which may enclose Dynare's statements too."""
+
+import re
+
+from macrofit.expressions.scanner import Scanner
+from macrofit.models.dynare.matlab import grammar
+from macrofit.models.dynare.program import Branch, Control, Matlab, Step
+from macrofit.models.dynare.text import ModText
+from macrofit.schemas.limits import MAX_NESTING
+
+_OPENERS = ("if", "switch", "for", "parfor", "while", "try", "function")
+_CONTINUERS = {
+    "elseif": "if",
+    "else": "if",
+    "case": "switch",
+    "otherwise": "switch",
+    "catch": "try",
+}
+_CLOSERS = ("end", "end_try_catch", *(f"end{word}" for word in _OPENERS))
+_BARE = ("else", "otherwise", "try")
+_COMMENT_BLOCK_END = re.compile(r"^[^\S\n]*%\}[^\S\n]*$|\Z", re.MULTILINE)
+_COMMENT_BLOCK = re.compile(r"[^\S\n]*%\{[^\S\n]*\n")
+
+
+class Outline:
+    def __init__(self, source: ModText, steps: list[Step]) -> None:
+        self.source = source
+        self.steps = steps
+        self.open: list[Control] = []
+
+    def add(self, step: Step) -> None:
+        (self.open[-1].branches[-1].body if self.open else self.steps).append(step)
+
+    def read_statement(self, offset: int) -> int:
+        """Read the MATLAB statement at `offset`. Returns where it ends."""
+        scanner = Scanner(self.source, grammar.MATLAB_TOKEN, offset)
+        word, start = scanner.text, scanner.start
+        if word in grammar.STATEMENT_ENDS:
+            return scanner.end
+        if word in _CLOSERS and self.open:
+            self.open.pop()
+            return scanner.end
+        continues = self.open and self.open[-1].branches[0].keyword == _CONTINUERS.get(word)
+        if continues:
+            self.open[-1].branches.append(_branch(scanner))
+        elif word in _OPENERS:
+            if len(self.open) >= MAX_NESTING:
+                detail = f"MATLAB blocks are nested more than {MAX_NESTING} levels deep."
+                raise self.source.error("too_deeply_nested", detail, start)
+            block = Control(start, [_branch(scanner)])
+            self.add(block)
+            self.open.append(block)
+        else:
+            self.add(grammar.statement(scanner))
+        return scanner.previous_end
+
+    def read_script(self, offset: int, end: int) -> None:
+        """Read plain MATLAB, where `%{` and `%}` enclose a comment as they do not in Dynare."""
+        text = self.source.text
+        while Scanner(self.source, grammar.MATLAB_TOKEN, offset).start < end:
+            if text[offset - 1 : offset] in ("\n", "") and _COMMENT_BLOCK.match(text, offset):
+                closing = _COMMENT_BLOCK_END.search(text, offset)
+                offset = closing.end() if closing else end
+            else:
+                offset = self.read_statement(offset)
+
+
+def script_steps(code: str) -> list[Step]:
+    outline = Outline(ModText.of_file(code), [])
+    outline.read_script(0, len(outline.source.text))
+    return outline.steps
+
+
+def _branch(scanner: Scanner) -> Branch:
+    start, word = scanner.start, scanner.text
+    if word in ("function", "catch"):
+        return Branch(word, grammar.statement(scanner))
+    scanner.advance()
+    if word in _BARE:
+        return Branch(word, Matlab(start, word))
+    keyword = "for" if word == "parfor" else word
+    return Branch(keyword, grammar.header(scanner, start, has_variable=keyword == "for"))

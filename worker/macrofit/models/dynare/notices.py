@@ -1,0 +1,46 @@
+"""Warnings about what the reader left out of a file."""
+
+from collections.abc import Mapping
+
+from macrofit.models.dynare.program import Command, ModFile
+from macrofit.models.dynare.run import Run
+from macrofit.schemas.errors import listing
+
+_MOST_LISTED = 40
+_FILTERS = ("hp_filter", "one_sided_hp_filter", "bandpass_filter", "prefilter")
+
+
+def note_omissions(run: Run) -> None:
+    file = run.workspace.file
+    end = run.task.start if run.task else len(file.source.text)
+    if file.skipped:
+        file.warn("lines_skipped", f"These lines were not run: {_lines(file, file.skipped)}.")
+    if run.effects.unseen:
+        message = (
+            f"The model is read as if {_lines(file, run.effects.unseen)} changed no parameter or "
+            "shock. Pass any value that it changes in `parameters`, or a script in `includes`."
+        )
+        file.warn("skipped_code_may_matter", message)
+    if run.task:
+        _note_task(file, run.task, [start for start in file.after_task if start > end])
+
+
+def _note_task(file: ModFile, task: Command, later: list[int]) -> None:
+    place = f"{task.name} at {file.source.place(task.start)}"
+    if later:
+        texts = {
+            at: f"`{file.source.text[at : file.source.line_end(at)][:60].strip()}`" for at in later
+        }
+        message = f"The model is what stands before {place}. Not run: {_lines(file, texts, 8)}."
+        file.warn("after_first_task", message)
+    if "order" in task.options and task.options["order"].text != "1":
+        order = task.options["order"].text[:20]
+        file.warn(
+            "first_order_only", f"{place} asks for order {order}; the solution is first order."
+        )
+    if ignored := [name for name in (*_FILTERS, "mode_file") if name in task.options]:
+        file.warn("task_options_ignored", f"{listing(ignored)} of {place} has no effect here.")
+
+
+def _lines(file: ModFile, texts: Mapping[int, str], most: int = _MOST_LISTED) -> str:
+    return listing((f"{texts[at]} ({file.source.place(at)})" for at in sorted(texts)), most)

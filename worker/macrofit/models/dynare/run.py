@@ -1,0 +1,130 @@
+"""Dynare's own steps, followed in order up to the first computing task."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+from macrofit.expressions.tree import Expression, Name, Number
+from macrofit.models.dynare import keywords
+from macrofit.models.dynare.matlab.arrays import NotRunError, require, scalar
+from macrofit.models.dynare.matlab.effects import Effects, excerpt
+from macrofit.models.dynare.matlab.flow import Flow, Jump
+from macrofit.models.dynare.program import (
+    Command,
+    DynareStep,
+    Fault,
+    Homotopy,
+    Matlab,
+    SetInitial,
+    SetMoment,
+    SetParameter,
+    Shocks,
+)
+from macrofit.models.dynare.text import find_include
+from macrofit.models.dynare.workspace import Workspace
+
+
+class Run:
+    """Follows the steps as it is made. `commands` are those met, ending with `task` if any."""
+
+    def __init__(self, workspace: Workspace, includes: Mapping[str, str]) -> None:
+        self.workspace = workspace
+        self.includes = includes
+        self.effects = Effects(workspace)
+        self.commands: list[Command] = []
+        self.task: Command | None = None
+        self._homotopy: Homotopy | None = None
+        with suppress(Jump):
+            Flow(self.effects, includes, self._step).follow(workspace.file.steps)
+
+    def value(self, tree: Expression) -> Expression:
+        """A Dynare expression, in terms of the values as they now stand."""
+        return scalar(self.effects.evaluator.value(tree, in_dynare=True))
+
+    def _step(self, step: DynareStep, doubt: str | None) -> None:
+        if isinstance(step, Fault):
+            raise step.error
+        if isinstance(step, Command):
+            self._command(step, doubt)
+        elif isinstance(step, Homotopy):
+            self._homotopy = step
+        elif isinstance(step, Shocks):
+            self._shocks(step, doubt)
+        else:
+            self._assign(step, doubt)
+
+    def _unknown(self, name: str, doubt: str | None) -> Name:
+        workspace, source = self.workspace, self.workspace.file.source
+        line = source.text[workspace.start : source.line_end(workspace.start)]
+        step = Matlab(workspace.start, line.partition(";")[0])
+        self.effects.note_skipped(step)
+        why = f"{workspace.place} sets it with MATLAB code that is not run, {excerpt(step)}"
+        return workspace.unknown(name, doubt or why)
+
+    def _assign(self, step: SetParameter | SetInitial, doubt: str | None) -> None:
+        workspace = self.workspace
+        try:
+            require(not doubt)
+            reference = workspace.ledger.record(step.name, self.value(step.value), workspace.line)
+        except NotRunError:
+            reference = self._unknown(step.name, doubt)
+        if isinstance(step, SetInitial):
+            workspace.set_initial(step.name, reference)
+        else:
+            workspace.set_variable(step.name, reference)
+            workspace.set_parameter(step.name, reference)
+
+    def _shocks(self, block: Shocks, doubt: str | None) -> None:
+        workspace = self.workspace
+        if block.overwrite and doubt:
+            self.effects.lose_shock_sizes(workspace.shock_names, doubt)
+        elif block.overwrite:
+            workspace.moments.clear()
+        for moment in block.moments:
+            workspace.start = moment.start
+            self._moment(moment, doubt)
+
+    def _moment(self, moment: SetMoment, doubt: str | None) -> None:
+        first, second, set_moment = moment.first, moment.second, self.workspace.set_moment
+        try:
+            require(not doubt)
+            set_moment(moment.kind, first, second, self.value(moment.value))
+        except NotRunError:
+            if first == second:
+                set_moment("stderr", first, first, self._unknown(f"stderr {first}", doubt))
+            else:
+                unknown = self._unknown(f"corr {first}, {second}", doubt)
+                set_moment("correlation", first, second, unknown)
+
+    def _command(self, command: Command, doubt: str | None) -> None:
+        self.commands.append(command)
+        if command.name in keywords.TASKS:
+            self.task = command
+            raise Jump("return")
+        if command.name not in keywords.STEADY_COMMANDS:
+            self._load_parameters(command.options["file"].text, doubt)
+            return
+        if command.name == "steady" and self._homotopy:
+            for target in self._homotopy.targets:
+                self._assign(target, doubt)
+        self.workspace.find_steady_state()
+
+    def _load_parameters(self, name: str, doubt: str | None) -> None:
+        """load_params_and_steady_state reads a file of names and numbers."""
+        workspace = self.workspace
+        key = find_include(name, self.includes)
+        if key is None:
+            why = f"{workspace.place} loads it from '{name[:100]}', which is not in `includes`"
+            self.effects.lose_parameters(None, why)
+            return
+        words = self.includes[key].split()
+        workspace.steps += len(words)
+        try:
+            pairs = list(zip(words[::2], map(float, words[1::2]), strict=True))
+        except ValueError:
+            detail = f"'{key}' must hold a name and a number on each line."
+            raise workspace.file.source.error("syntax_error", detail, workspace.start) from None
+        parameters = set(workspace.parameter_names)
+        for each, value in pairs:
+            if each in workspace.file.symbols:
+                step = SetParameter if each in parameters else SetInitial
+                self._assign(step(workspace.start, each, Number(value)), doubt)
