@@ -4,6 +4,7 @@ import json
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,16 @@ class Table:
         return {
             name: [None if math.isnan(value) else value for value in column]
             for name, column in zip(self.names, self.values.T.tolist(), strict=True)
+        }
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "frequency": self.frequency,
+            "start": self.label(0),
+            "end": self.label(-1),
+            "observations": len(self.ordinals),
+            "column_names": list(self.names),
+            "reading": self.reading.model_dump(),
         }
 
     def find(self, name: str) -> int | None:

@@ -120,7 +120,7 @@ def _single(frame: Frame, at: int, columns: list[int]) -> Dating:
     cells = frame.columns[at]
     numbers = [abs(int(text_of(cell))) for cell in cells if _is_whole(cell)]
     is_count = 2 * len(numbers) > len(cells) and min(numbers) < 1000 and _counts(cells)
-    return Dating(columns, cells, is_count or text_of(cells[0]) in ("0", "1") and len(cells) < 3)
+    return Dating(columns, cells, is_count or (text_of(cells[0]) in ("0", "1") and len(cells) < 3))
 
 
 def _year_and_part(frame: Frame, year: int) -> Dating | None:

@@ -1,0 +1,239 @@
+"""From paths, data frames and arrays to the plain JSON that the service takes."""
+
+import base64
+import json
+import math
+import os
+from collections.abc import Callable, Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from macrofit_client.errors import InputError
+from macrofit_client.files import (
+    REQUEST_SUFFIXES,
+    includes_of,
+    read_bytes,
+    read_document,
+    read_text,
+)
+
+Document = dict[str, Any]
+Given = Mapping[str, Any] | str | os.PathLike[str]
+
+_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".json", ".mat", ".ods")
+_MODEL_SUFFIXES = (".mod", ".dyn", ".txt", *REQUEST_SUFFIXES)
+_DATA_FIELDS = ("series", "start", "end", "read")
+_FRAME_READING = {"header_row": 1, "layout": "columns", "separator": ",", "decimal": "."}
+
+
+def document_of(given: Given) -> tuple[Document, Path]:
+    """A mapping, or a file's content; and the folder that its paths start from."""
+    if isinstance(given, Mapping):
+        return dict(given), Path()
+    return read_document(Path(given)), Path(given).expanduser().parent
+
+
+def build_request(given: Given, fields: Mapping[str, Any]) -> Document:
+    """`given` is a request, its file, or an analysis' name. `fields` replace its own."""
+    is_name = isinstance(given, str) and given.isidentifier()
+    document, folder = ({"analysis": given}, Path()) if is_name else document_of(given)
+    own = {name: value for name, value in document.items() if name not in fields}
+    other = {name: value for name, value in fields.items() if name not in _DATA_FIELDS}
+    request = prepare_request(own, folder) | prepare_request(other, Path())
+    if choices := {name: plain(fields[name]) for name in _DATA_FIELDS if name in fields}:
+        data = request.get("data") or {}
+        if "read" in choices:
+            choices["read"] = data.get("read", {}) | choices["read"]
+        request["data"] = data | choices
+    return request
+
+
+def prepare_request(given: Any, folder: Path) -> Any:
+    if isinstance(given, str | os.PathLike):
+        given, folder = document_of(folder / given)
+    if not isinstance(given, Mapping):
+        return plain(given)
+    request = dict(given)
+    for name, prepare in (("model", prepare_model), ("data", prepare_data)):
+        if request.get(name) is not None:
+            request[name] = prepare(request[name], folder)
+    options = request.get("options")
+    if isinstance(options, Mapping) and "rivals" in options:
+        request["options"] = {**options, "rivals": _each(prepare_model, options["rivals"], folder)}
+    return plain(request)
+
+
+def prepare_batch(given: Any, folder: Path) -> Any:
+    if isinstance(given, str | os.PathLike):
+        given, folder = document_of(folder / given)
+    if not isinstance(given, Mapping):
+        given = {"requests": given}
+    batch = dict(given)
+    if "request" in batch:
+        batch["request"] = prepare_request(batch["request"], folder)
+    if isinstance(batch.get("requests"), Mapping | list | tuple):
+        requests = batch["requests"]
+        is_labelled = isinstance(requests, Mapping)
+        listed = [
+            prepare_request(r, folder) for r in (requests.values() if is_labelled else requests)
+        ]
+        batch["requests"] = dict(zip(requests, listed, strict=True)) if is_labelled else listed
+    if isinstance(batch.get("grid"), Mapping):
+        inputs = {"model": prepare_model, "data": prepare_data}
+        batch["grid"] = {
+            axis: _each(prepare, values, folder)
+            if (prepare := inputs.get(axis.lstrip("/")))
+            else values
+            for axis, values in batch["grid"].items()
+        }
+    return plain(batch)
+
+
+def _each(prepare: Callable[[Any, Path], Any], values: Any, folder: Path) -> Any:
+    """Prepare several models or tables; names and paths in a list become their labels."""
+    if isinstance(values, list | tuple):
+        if not all(isinstance(value, str | os.PathLike) for value in values):
+            return [prepare(value, folder) for value in values]
+        values = {str(value): value for value in values}
+    if not isinstance(values, Mapping):
+        return values
+    return {label: prepare(value, folder) for label, value in values.items()}
+
+
+def prepare_model(given: Any, folder: Path) -> Any:
+    if _is_path(given, _MODEL_SUFFIXES):
+        given = {"file": given}
+    elif isinstance(given, str):
+        is_source = ";" in given
+        return (
+            {"type": "dynare", "source": given} if is_source else {"type": "catalog", "name": given}
+        )
+    if not isinstance(given, Mapping) or "file" not in given:
+        return given
+    model = dict(given)
+    path = folder / Path(str(model.pop("file"))).expanduser()
+    if path.suffix.lower() in REQUEST_SUFFIXES:
+        stored = read_document(path)
+        parameters = stored.get("parameters", {}) | model.get("parameters", {})
+        return stored | model | {"parameters": parameters}
+    source = read_text(path)
+    includes = includes_of(source, path.parent) | model.get("includes", {})
+    return (
+        {"type": "dynare", "source": source} | model | ({"includes": includes} if includes else {})
+    )
+
+
+def prepare_data(given: Any, folder: Path) -> Any:
+    if _is_path(given, _DATA_SUFFIXES):
+        given = {"file": given}
+    elif isinstance(given, str):
+        return {"csv": given} if "\n" in given else {"dataset": given}
+    elif not isinstance(given, Mapping) or _holds_arrays(given):
+        given = {"columns": given}
+    data = dict(given)
+    if "file" in data:
+        data |= _file_fields(read_bytes(folder / Path(str(data.pop("file"))).expanduser()))
+    if is_frame(data.get("columns")):
+        data["csv"], reading = frame_file(data.pop("columns"))
+        data["read"] = reading | data.get("read", {})
+    elif data.get("columns") is not None:
+        data["columns"] = columns_of(data["columns"], data.pop("names", None))
+    if isinstance(data.get("join"), list | tuple):
+        data["join"] = [prepare_data(each, folder) for each in data["join"]]
+    return data
+
+
+def _is_path(given: Any, suffixes: tuple[str, ...]) -> bool:
+    if not isinstance(given, str) or "\n" in given or ";" in given:
+        return isinstance(given, os.PathLike)
+    return given.lower().endswith(suffixes) or "/" in given or os.sep in given
+
+
+def _holds_arrays(given: Mapping[str, Any]) -> bool:
+    """Whether a mapping is series by name, not the fields of `data`."""
+    is_fields = given.keys() & {"columns", "join", "index"}
+    arrays = (isinstance(each, list | tuple) or hasattr(each, "shape") for each in given.values())
+    return bool(given) and not is_fields and all(arrays)
+
+
+def _file_fields(content: bytes) -> dict[str, str]:
+    """Text where that loses nothing, so that the request stays readable."""
+    if content.isascii() and b"\0" not in content:
+        return {"csv": content.decode()}
+    return {"file_base64": base64.b64encode(content).decode()}
+
+
+def is_frame(value: Any) -> bool:
+    return hasattr(value, "to_csv") and hasattr(value, "index")
+
+
+def frame_file(frame: Any) -> tuple[str, Document]:
+    """A pandas frame or series as CSV with every digit, and the options to read it with."""
+    frame = frame.to_frame() if frame.ndim == 1 else frame
+    names = [
+        " ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns
+    ]
+    index = frame.index
+    counts_rows = index.dtype.kind in "iu" and index.name is None and not index.min() >= 1000
+    text = frame.set_axis(names, axis=1).to_csv(index=not counts_rows, na_rep="NA")
+    return text, dict(_FRAME_READING)
+
+
+def columns_of(values: Any, names: Any = None) -> dict[str, list[Any]]:
+    """Series by name, from a mapping of arrays, a structured array, or rows with `names`."""
+    if fields := getattr(getattr(values, "dtype", None), "names", None):
+        values = {name: values[name] for name in fields}
+    if not isinstance(values, Mapping):
+        rows = plain(values)
+        if names is None or not isinstance(rows, list):
+            raise InputError(
+                "Data is a name, a path, a data frame or arrays by name. Give a bare array as "
+                '{"columns": array, "names": [...]}.'
+            )
+        rows = [row if isinstance(row, list) else [row] for row in rows]
+        if any(len(row) != len(names) for row in rows):
+            raise InputError(
+                f"The array needs a row for each period, with {len(names)} values each."
+            )
+        values = {name: [row[at] for row in rows] for at, name in enumerate(names)}
+    indexes = [each.index for each in values.values() if is_frame(each)]
+    if any(not index.equals(indexes[0]) for index in indexes):
+        raise InputError("These pandas series have different indexes. Join them in a data frame.")
+    return {str(name): _with_nulls(plain(column)) for name, column in values.items()}
+
+
+def _with_nulls(column: Any) -> Any:
+    if not isinstance(column, list):
+        return column
+    return [None if isinstance(value, float) and math.isnan(value) else value for value in column]
+
+
+def file_of(data: Any) -> tuple[bytes, Document]:
+    """The body of an upload, and the options to read it with."""
+    if isinstance(data, bytes):
+        return data, {}
+    if isinstance(data, str) and "\n" in data:
+        return data.encode(), {}
+    if isinstance(data, str | os.PathLike):
+        return read_bytes(Path(data)), {}
+    if is_frame(data):
+        text, reading = frame_file(data)
+        return text.encode(), reading
+    return json.dumps(plain(prepare_data(data, Path()))).encode(), {}
+
+
+def plain(value: Any) -> Any:
+    """With NumPy's and pandas' values, dates and periods as their JSON counterparts."""
+    if value is None or type(value) in (str, float, int, bool):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): plain(each) for key, each in value.items()}
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    if hasattr(value, "tolist"):
+        is_dates = getattr(getattr(value, "dtype", None), "kind", "") == "M"
+        return plain(value.astype(str).tolist() if is_dates else value.tolist())
+    if isinstance(value, list | tuple | range):
+        return [plain(each) for each in value]
+    return str(value) if hasattr(value, "to_timestamp") else value

@@ -1,0 +1,42 @@
+"""`macrofit run`, `demo` and `diagnose`."""
+
+import json
+from argparse import Namespace
+from importlib import resources
+from pathlib import Path
+
+from macrofit.schemas.request import parse_request
+from macrofit_client.inputs import Document
+from macrofit_service.cli import documents
+from macrofit_service.cli.connection import connect_or_start, is_private
+from macrofit_service.cli.outcome import deliver, waiting
+
+
+def run(arguments: Namespace) -> int:
+    return _run(*documents.read(arguments.request), arguments)
+
+
+def demo(arguments: Namespace) -> int:
+    request = json.loads((resources.files(__package__) / "demo.json").read_bytes())
+    return _run(request, Path(), arguments)
+
+
+def diagnose(arguments: Namespace) -> int:
+    request = {"analysis": "diagnose", "model": arguments.model, "data": arguments.data}
+    if arguments.rival:
+        models = [arguments.model, *arguments.rival]
+        stems = [Path(model).stem for model in models]
+        label, *labels = stems if len(set(stems)) == len(stems) else models
+        request["options"] = {
+            "label": label,
+            "rivals": dict(zip(labels, arguments.rival, strict=True)),
+        }
+    return _run(request, Path(), arguments)
+
+
+def _run(document: Document, folder: Path, arguments: Namespace) -> int:
+    request = documents.request_of(document, folder, arguments)
+    if is_private(arguments):
+        parse_request(request)  # A slip of the pen need not wait for a service to start.
+    with connect_or_start(arguments) as client:
+        return deliver(client, client.run(request, **waiting(arguments)), arguments)

@@ -1,0 +1,144 @@
+"""Printing and saving the result of a job or a batch."""
+
+import json
+import re
+import sys
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from macrofit.schemas.errors import did_you_mean, listing
+from macrofit_client import BatchResult, Client, InputError, Result
+from macrofit_service.cli.exits import Exit
+from macrofit_service.cli.terminal import Row, Terminal
+
+Tables = Mapping[str, list[dict[str, Any]]]
+
+RESULTS_FOLDER = Path("macrofit-results")
+_MAIN_TABLES = {
+    "solve": ("steady_state", "moments"),
+    "watson": ("rmsae",),
+    "tunnels": ("exits",),
+    "estimate": ("parameters", "fit"),
+    "lr_test": ("test", "by_band", "parameters"),
+    "measurement": ("innovation_covariance",),
+    "control": ("rule", "parameters", "fit"),
+    "diagnose": ("scorecard", "comparison"),
+}
+_MOST_ROWS = 30
+
+
+def waiting(arguments: Namespace) -> dict[str, Any]:
+    return {"timeout": arguments.timeout, "progress": False if arguments.quiet else None}
+
+
+def deliver(client: Client, outcome: Result | BatchResult, arguments: Namespace) -> Exit:
+    """Print first, since drawing the figures may take longer than the job did."""
+    if arguments.json:
+        print(json.dumps({"id": outcome.id} | outcome.raw), flush=True)
+    elif isinstance(outcome, Result):
+        _print_result(Terminal(), outcome, arguments.table)
+    else:
+        _print_batch(Terminal(), outcome, arguments.table)
+    if arguments.out or not (arguments.no_save or arguments.json):
+        _save(client, outcome, arguments)
+    return Exit.JOB_FAILED if isinstance(outcome, BatchResult) and outcome.failures else Exit.DONE
+
+
+def _print_result(terminal: Terminal, result: Result, chosen: Sequence[str]) -> None:
+    analysis = result.raw["analysis"]
+    heading = analysis
+    for sample in result.rows.get("sample", ()):
+        heading += ", {start} to {end} ({observations} {unit})".format(**sample)
+    terminal.say(heading, "bold")
+    terminal.say()
+    for sentence in result.summary:
+        terminal.bullet("- ", sentence, "dim")
+    print_tables(terminal, result.rows, chosen, _MAIN_TABLES.get(analysis, ()))
+    if result.warnings:
+        terminal.say()
+    for warning in result.warnings:
+        terminal.warn(warning["message"])
+
+
+def _print_batch(terminal: Terminal, result: BatchResult, chosen: Sequence[str]) -> None:
+    terminal.say(f"Batch {result.id}: {result.raw['status']}", "bold")
+    print_tables(terminal, result.rows, chosen)
+    if result.failures:
+        terminal.table(
+            [job_row(job) for job in result.failures], "Jobs without a result", _MOST_ROWS
+        )
+
+
+def job_row(job: Row) -> Row:
+    """One job of a batch."""
+    return {
+        **job["labels"],
+        "id": job["id"],
+        "status": job["status"],
+        "error": (job["error"] or {}).get("detail"),
+    }
+
+
+def print_tables(
+    terminal: Terminal, tables: Tables, chosen: Sequence[str], main: Sequence[str] | None = None
+) -> None:
+    """The chosen tables whole; or else the main ones abridged, and the names of the rest."""
+    for name in chosen:
+        if name in tables:
+            terminal.table(tables[name], name)
+        else:
+            terminal.warn(f"There is no table '{name}'. {did_you_mean(name, tables)}")
+    if chosen:
+        return
+    if main is None:
+        main = list(dict.fromkeys(name for names in _MAIN_TABLES.values() for name in names))
+    shown = [name for name in main if tables.get(name)]
+    for name in shown:
+        if name == "rmsae" and "change" not in tables[name][0]:
+            title = "rmsae: relative mean square approximation error (standard error)"
+            terminal.table(_by_variable(tables[name]), title, 2 * _MOST_ROWS)
+        else:
+            rows = [{k: v for k, v in row.items() if k != "job"} for row in tables[name]]
+            terminal.table(rows, name, _MOST_ROWS)
+    if others := [name for name, rows in tables.items() if rows and name not in shown]:
+        terminal.say()
+        terminal.say(f"More tables (--table NAME): {listing(others, 30)}.", "dim")
+
+
+def _by_variable(rows: list[dict[str, Any]]) -> list[Row]:
+    """A column for each variable, as in Watson's own tables."""
+    names = list(rows[0])
+    keys = [name for name in names[: names.index("variable")] if name != "job"]
+    wide: dict[tuple[Any, ...], dict[str, Any]] = {}
+    for row in rows:
+        labels = {key: f"{v:g}" if isinstance(v := row.get(key), float) else v for key in keys}
+        numbers = [(row["value"], "{:.2f}"), (row.get("std_error"), "({:.2f})")]
+        text = " ".join(form.format(value) for value, form in numbers if value is not None)
+        # The space keeps a variable apart from a label of the same name.
+        wide.setdefault((row.get("job"), *labels.values()), labels)[f" {row['variable']}"] = text
+    return list(wide.values())
+
+
+def _save(client: Client, outcome: Result | BatchResult, arguments: Namespace) -> None:
+    kind = re.sub(r"\W", "_", outcome.raw.get("analysis", "batch"))
+    name = f"{kind}-{datetime.now():%Y%m%d-%H%M%S}-{re.sub(r'[^0-9a-zA-Z]', '', outcome.id)[-4:]}"
+    folder = Path(arguments.out or RESULTS_FOLDER / name)
+    try:
+        written = client.save(outcome, folder, arguments.formats)
+    except OSError as fault:
+        raise InputError(f"Cannot save in {folder}: {fault.strerror}.") from None
+    counts = {
+        kind: len({path.stem for path in written if path.parent == folder / kind})
+        for kind in ("tables", "figures")
+    }
+    saved = [
+        f"{count} {kind[: -1 if count == 1 else None]}" for kind, count in counts.items() if count
+    ]
+    terminal = Terminal(sys.stderr if arguments.json else sys.stdout)
+    terminal.say()
+    terminal.say(f"Saved {listing(['the result', *saved])} in {folder}")
+    if folder / "report.html" in written:
+        terminal.say(f"Report: {folder / 'report.html'}")
