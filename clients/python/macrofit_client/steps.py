@@ -139,6 +139,7 @@ def _error(response: httpx.Response) -> ProblemError:
     except ValueError:
         problem = None
     if not isinstance(problem, dict) or "code" not in problem:  # A proxy answered, not macrofit.
-        detail = f"{response.url.copy_with(query=None)} answered {response.status_code} {response.reason_phrase}."
+        url = response.url.copy_with(query=None)
+        detail = f"{url} answered {response.status_code} {response.reason_phrase}."
         problem = {"code": "http_error", "detail": detail}
     return refusal(response.status_code, problem)

@@ -50,6 +50,7 @@ def _command(
     name: str,
     handler: str,
     about: str,
+    /,
     *options: Callable[[Parser], None],
     **positional: str,
 ) -> Parser:

@@ -124,7 +124,7 @@ def day_of(year: int, month: int, day: int) -> Period | None:
 
 
 def named_period(text: str) -> Period | None:
-    """A period that shows its own frequency: 1950, 1950Q1, Q1 1950, 1950M01, Jan 1950, an ISO day."""
+    """A period that shows its frequency: 1950, 1950Q1, Q1 1950, 1950M01, Jan 1950, 1950-01-31."""
     text = text.strip().lower()
     if found := _YEAR.fullmatch(text):
         return Period("annual", int(found[1]))

@@ -1,4 +1,4 @@
-"""One reader for every file of data. It says what it did, and refuses what it would have to guess."""
+"""One reader for every file of data. It says what it did, and refuses to guess."""
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence

@@ -163,7 +163,7 @@ def _unix_milliseconds(text: str) -> Period | None:
 
 
 def _ways(texts: Sequence[str], options: ReadOptions) -> Iterator[dict[str, Way]]:
-    """Groups of rival readings, by how to tell the user of each; the first group that fits holds."""
+    """Groups of rival readings, each under its description; the first group that fits holds."""
     yield {"": _named}
     orders = {
         "dmy": {"day first": partial(_day_and_month, day_first=True)},

@@ -106,7 +106,10 @@ def without_repeats(
 def _repeats_error(frame: Frame, timeline: Timeline, repeated: Integers) -> MacrofitError:
     one, two = np.flatnonzero(timeline.ordinals == repeated[-1])[:2].tolist()
     labels = [label(timeline.frequency, ordinal) for ordinal in repeated[::-1].tolist()]
-    hint = 'Remove the extra rows, or set the reading option `repeated_periods` to "first", "last" or "mean".'
+    hint = (
+        'Remove the extra rows, or set the reading option `repeated_periods` to "first", "last" '
+        'or "mean".'
+    )
     for name, cells in zip(frame.names, frame.columns, strict=True):
         if _tells_apart(cells, one, two):
             hint = (

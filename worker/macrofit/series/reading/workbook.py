@@ -132,7 +132,7 @@ def _check_unpacked(size: int) -> None:
     if size > MAX_UNPACKED_WORKBOOK_BYTES:
         raise MacrofitError(
             "workbook_too_large",
-            f"The workbook unpacks to more than the limit of {MAX_UNPACKED_WORKBOOK_BYTES:,} bytes.",
+            f"The workbook unpacks to over the limit of {MAX_UNPACKED_WORKBOOK_BYTES:,} bytes.",
             hint="Save only the sheet that you need.",
             status=413,
         )
