@@ -76,7 +76,7 @@ def test_a_search_slides_along_the_edge_of_rejected_points(optimizer):
 
 def test_an_infeasible_start_fails_only_a_local_search():
     box = box_of([-2, -2], [3, 3], [2, 2])
-    with pytest.raises(MacrofitError, match="p0 = 2 and p1 = 2. Outside") as caught:
+    with pytest.raises(MacrofitError, match=r"p0 = 2 and p1 = 2\. Outside") as caught:
         minimise(outside_the_disc, box, optimizer="local")
     assert caught.value.code == "infeasible_start"
     assert minimise(outside_the_disc, box).start_loss == np.inf

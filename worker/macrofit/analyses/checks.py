@@ -10,7 +10,7 @@ import numpy as np
 
 from macrofit.arrays import Complexes, Floats
 from macrofit.models.state_space import StateSpace
-from macrofit.schemas.errors import MacrofitError, listing
+from macrofit.schemas.errors import MacrofitError, json_pointer, listing
 from macrofit.schemas.result import Notice
 from macrofit.series.sample import Sample
 
@@ -78,28 +78,19 @@ def require_nonsingular(space: StateSpace) -> None:
         raise found.error()
 
 
-def require_distinct_series(sample: Sample, jointly: bool = True) -> None:
-    """Refuse data that are constant or, if `jointly`, tied by an identity."""
-    for place, name in enumerate(sample.names):
-        seen = sample.values[np.isfinite(sample.values[:, place]), place]
-        if len(seen) < 2 or np.ptp(seen) <= 1e-13 * np.abs(seen).max():
-            detail = f"The series '{name}' does not vary in the sample."
-            raise MacrofitError("constant_series", detail, pointer="/data/series")
-    if not jointly or len(sample.values) <= len(sample.names):
-        return
-    sizes = sample.values.std(axis=0)
-    series = ((sample.values - sample.values.mean(axis=0)) / sizes).T / len(sample.values) ** 0.5
-    for tie in _ties(series[None]):
-        identity = _identity(series[tie], sizes[tie], [sample.names[place] for place in tie])
-        raise MacrofitError(
-            "series_identity",
-            f"In the data, {identity}, so an unrestricted benchmark fits them perfectly.",
-            hint="Drop one of these series, or set `univariate` to true.",
-            pointer="/data/series",
-        )
+def require_variation(sample: Sample) -> None:
+    """Refuse a series that is constant, or so large or small that its squares would overflow."""
+    for name, values in zip(sample.names, sample.values.T, strict=True):
+        seen, pointer = values[np.isfinite(values)], json_pointer("data", "series", name)
+        if len(seen) < 2 or np.ptp(seen) <= 1e-12 * np.abs(seen).max():
+            detail = f"Series '{name}' does not vary in the sample."
+            raise MacrofitError("constant_series", detail, hint="Leave it out.", pointer=pointer)
+        if not 1e-30 < np.ptp(seen) < 1e30:
+            detail = f"Series '{name}' has a range of {np.ptp(seen):.3g}, too extreme to work with."
+            raise MacrofitError("extreme_scale", detail, hint="Change its units.", pointer=pointer)
 
 
-def _ties(factor: Complexes | Floats) -> list[list[int]]:
+def _ties(factor: Complexes) -> list[list[int]]:
     """For each row that the earlier ones span, in every slice, the rows it needs and itself."""
     basis: list[int] = []
     ties = []
@@ -112,7 +103,7 @@ def _ties(factor: Complexes | Floats) -> list[list[int]]:
     return ties
 
 
-def _spanned(factor: Complexes | Floats, basis: list[int], row: int) -> bool:
+def _spanned(factor: Complexes, basis: list[int], row: int) -> bool:
     if len(basis) >= factor.shape[2]:
         return True
     smallest = np.linalg.svd(factor[:, [*basis, row]], compute_uv=False)[:, -1]
@@ -200,7 +191,8 @@ def _likely_cause(data: float, model: float, per_year: float, is_mean: bool) -> 
     factor = min(causes, key=lambda each: abs(math.log(ratio / each)))
     if abs(math.log(ratio / factor)) < math.log(1.4 if factor < 100 else 2.5):
         rescale = f"{'divide' if abs(data) > abs(model) else 'multiply'} it by {factor:g}"
-        return f"a factor near {factor:g} suggests {causes[factor]}. If so, {rescale} in `data.series`."
+        cure = f"If so, {rescale} in `data.series`."
+        return f"a factor near {factor:g} suggests {causes[factor]}. {cure}"
     if ratio > 20:
         return f"a factor of {ratio:.3g} suggests that their units differ."
     return None

@@ -15,6 +15,7 @@ from macrofit.models.equations import Estimated
 from macrofit.schemas.errors import MacrofitError, did_you_mean, json_pointer, listing
 from macrofit.schemas.result import Row
 from macrofit.schemas.search import SearchOptions
+from macrofit.work import split
 
 _UNDECLARED = Estimated(None, None, None)
 
@@ -83,6 +84,12 @@ def _declared_bounds(
             pointer=place,
         )
     return low, high
+
+
+def replication_runs(count: int, optimum: Optimum, warm: bool) -> list[range]:
+    """Runs of replications that take about 10,000 evaluations each."""
+    evaluations = optimum.evaluations / (3 * len(optimum.chains) if warm else 1)
+    return split(count, max(int(np.clip(10_000 / evaluations, 1, 25)), count // 2_000))
 
 
 def report_search(
@@ -210,7 +217,7 @@ def _warn_of_uncertainty(
     report: Report, box: Box, values: Floats, uncertainty: Uncertainty
 ) -> None:
     def named(chosen: Flags) -> str:
-        return listing(f"{box.names[axis]} = {values[axis]:.4g}" for axis in np.flatnonzero(chosen))
+        return box.select(chosen).describe(values[chosen])
 
     withheld = "Their usual standard errors would be invalid; the others' hold them fixed."
     if uncertainty.at_bound.any():

@@ -2,8 +2,8 @@
 
 A move changes one coordinate, and is accepted with probability min(1, exp(-rise / temperature)).
 Each coordinate's step is tuned to accept about half of its moves. Each temperature starts from the
-best point so far. One departure: a fifth of the moves jump anywhere in the coordinate's range, since
-steps tuned to one dip soon become too short to reach the next.
+best point so far. One departure: a fifth of the moves jump anywhere in the coordinate's range,
+since steps tuned to one dip soon become too short to reach the next.
 """
 
 import math

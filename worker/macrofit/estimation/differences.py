@@ -90,3 +90,34 @@ def _probe_axis(
             break
         step = better
     return found
+
+
+def find_edge(
+    loss_at: Objective, box: Box, values: Floats, axis: int, step: float, precision: float
+) -> tuple[Floats, float]:
+    """The last point with a solution along an axis, in the direction of `step`, and its loss."""
+    origin, loss = values[axis], loss_at(values)
+    feasible = loss < math.inf
+    near, step = origin, step if feasible else -step
+    while True:
+        far = min(max(origin + step, box.low[axis]), box.high[axis])
+        found = loss_at(_placed(values, axis, far))
+        if (found < math.inf) != feasible:
+            break
+        if far != origin + step:
+            return _placed(values, axis, far), found
+        near, loss, step = far, found, 8 * step
+    inside, outside, loss = (near, far, loss) if feasible else (far, near, found)
+    while abs(outside - inside) > max(precision, 4e-16 * abs(inside)):
+        middle = (inside + outside) / 2
+        if (found := loss_at(_placed(values, axis, middle))) < math.inf:
+            inside, loss = middle, found
+        else:
+            outside = middle
+    return _placed(values, axis, inside), loss
+
+
+def _placed(values: Floats, axis: int, value: float) -> Floats:
+    point = values.copy()
+    point[axis] = value
+    return point

@@ -11,8 +11,9 @@ from typing import Literal
 import numpy as np
 
 from macrofit.arrays import Flags, Floats
-from macrofit.estimation.differences import Probe, loss_along, probe
+from macrofit.estimation.differences import Probe, find_edge, loss_along, moved, probe
 from macrofit.estimation.trials import Box, Trials
+from macrofit.work import Monitor
 
 # converged: no slope is left. edge: the slope leads to rejected points. idle: no move changes
 # the loss. budget: the evaluations ran out.
@@ -36,18 +37,64 @@ def descend(trials: Trials, box: Box, values: Floats, loss: float) -> Descent:
     """Go down from a feasible point until a fresh look at the slopes finds nothing to gain."""
     steps = None
     for _ in range(_ROUNDS):
-        before, size, rejected = loss, trials.size(loss), trials.rejected.total()
+        before, size = loss, trials.size(loss)
         slopes = probe(trials, box, values, loss, _PROBE_CHANGE * size, steps)
         if slopes.idle.all():
             return Descent(values, loss, "idle")
-        steps = slopes.step
-        values, loss, stalled = _quasi_newton(trials, box, values, loss, slopes)
-        at_edge = trials.rejected.total() > rejected
-        if stalled and before - loss < 1e4 * _TOLERANCE * size:
+        steps, pivot = slopes.step, _facing_edge(trials, box, values, slopes)
+        stalled = False
+        if pivot is not None:
+            values, loss, stalled = _slide(trials, box, values, loss, slopes, pivot)
+        if loss == before:
+            values, loss, stalled = _quasi_newton(trials, box, values, loss, slopes)
+        if stalled and before - loss < 1e3 * _TOLERANCE * size:
             values, loss = _simplex(trials, box, values, loss, steps)
-        if before - loss < (1e3 if stalled else 10) * _TOLERANCE * size:
-            return Descent(values, loss, "edge" if stalled and at_edge else "converged")
-    return Descent(values, loss, "edge" if at_edge else "budget")
+        if before - loss < (10 if pivot is None and not stalled else 1e3) * _TOLERANCE * size:
+            return Descent(values, loss, "converged" if pivot is None else "edge")
+    return Descent(values, loss, "budget")
+
+
+def _facing_edge(trials: Trials, box: Box, values: Floats, slopes: Probe) -> int | None:
+    """The steepest axis, if one step down it is inside the box but has no solution."""
+    downhill = -np.sign(slopes.slope) * slopes.step
+    inside = box.clip(values + downhill) == values + downhill
+    steepness = np.abs(slopes.slope) * slopes.step * inside
+    for axis in np.argsort(-steepness).tolist():
+        if steepness[axis] <= 0.3 * steepness.max():
+            break
+        if slopes.walled[axis] and trials(moved(values, axis, downhill[axis])) == math.inf:
+            return int(axis)
+    return None
+
+
+def _slide(
+    trials: Trials, box: Box, values: Floats, loss: float, slopes: Probe, pivot: int
+) -> tuple[Floats, float, bool]:
+    """Descend along the edge of the rejected points, with the `pivot` axis kept on that edge.
+
+    The loss is smooth there, though any straight move leaves the edge or crosses it.
+    """
+    others, size = np.arange(len(box)) != pivot, trials.size(loss)
+    downhill = -math.copysign(slopes.step[pivot], slopes.slope[pivot])
+    precision = 0.1 * _TOLERANCE * size / abs(slopes.slope[pivot])
+    best, lowest = values, loss
+
+    def on_edge(rest: Floats) -> float:
+        nonlocal best, lowest
+        point = best.copy()
+        point[others] = rest
+        point, found = find_edge(trials, box, point, pivot, _FORWARD_STEP * downhill, precision)
+        if found < lowest:
+            best, lowest = point, found
+        return found
+
+    edge, rest, stalled = Trials(on_edge, Monitor(), unit=trials.unit), box.select(others), False
+    start = edge(values[others])
+    if len(rest) and start < math.inf:
+        along = probe(edge, rest, values[others], start, _PROBE_CHANGE * size, slopes.step[others])
+        stalled = _quasi_newton(edge, rest, values[others], start, along)[2]
+    trials.mark()
+    return best, lowest, stalled
 
 
 def _quasi_newton(
@@ -65,7 +112,7 @@ def _quasi_newton(
         tolerance = _TOLERANCE * trials.size(loss)
         direction = _direction(hessian, gradient, box, values, slopes.idle | blocked)
         if -gradient @ direction < tolerance:
-            return values, loss, bool(blocked.any())
+            return values, loss, False
         direction /= max(1.0, np.max(np.abs(direction) / reach))
         point, lower = _line_search(trials, box, values, loss, direction * scale, gradient / scale)
         if lower >= loss:
@@ -75,7 +122,7 @@ def _quasi_newton(
         _update(hessian, (point - values) / scale, new_gradient - gradient)
         values, loss, gradient = point, lower, new_gradient
         trials.mark()
-    return values, loss, bool(-gradient @ direction > 1e3 * tolerance or blocked.any())
+    return values, loss, bool(-gradient @ direction > 1e3 * tolerance)
 
 
 def _direction(hessian: Floats, gradient: Floats, box: Box, values: Floats, held: Flags) -> Floats:
@@ -156,7 +203,7 @@ def _update(hessian: Floats, move: Floats, change: Floats) -> None:
 def _simplex(
     trials: Trials, box: Box, values: Floats, loss: float, steps: Floats
 ) -> tuple[Floats, float]:
-    """Nelder and Mead's method, which slides along kinks and along the edge of rejected points."""
+    """Nelder and Mead's method, which gets past the kinks and corners that stall a gradient."""
     from scipy.optimize import minimize
 
     def loss_at(offset: Floats) -> float:

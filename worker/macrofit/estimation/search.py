@@ -12,7 +12,7 @@ import numpy as np
 from macrofit.arrays import Floats
 from macrofit.estimation.annealing import anneal
 from macrofit.estimation.local import Descent, Outcome, descend
-from macrofit.estimation.trials import Box, BudgetSpent, Objective, Trials
+from macrofit.estimation.trials import Box, BudgetSpent, Objective, Silent, Trials
 from macrofit.models.linear import NoSolution
 from macrofit.schemas.errors import MacrofitError, listing
 from macrofit.schemas.search import SearchOptions
@@ -96,7 +96,7 @@ def search(
     label: str = "Searching",
 ) -> Plan[Optimum]:
     """Minimise over the box, one chunk for each chain. An empty box is evaluated once."""
-    start_loss = _start_loss(make_objective(), box, options)
+    start_loss, excuse = _try_start(make_objective(), box, options)
 
     def chunk(index: int, monitor: Monitor) -> Payload:
         objective = make_objective()
@@ -112,7 +112,7 @@ def search(
         raise MacrofitError(
             "no_feasible_point",
             f"All {optimum.evaluations:,} points tried were rejected: "
-            f"{describe_rejections(optimum.rejected)}.",
+            f"{describe_rejections(optimum.rejected)}.{excuse}",
             hint="Give `start` values at which the model has a solution, or narrow the bounds. "
             "The `solve` analysis explains a failure at any one point.",
             pointer="/options/free",
@@ -131,7 +131,7 @@ def search_again(
     unit: float | None = None,
 ) -> Optimum:
     """A replication's search, in this process: descents from `starts`, or else the whole search."""
-    budget = _budget(box, options)
+    budget, monitor = _budget(box, options), Silent(monitor)
     if starts is None:
         runs = [(box, options, index) for index in range(_chain_count(box, options))]
     else:
@@ -157,7 +157,8 @@ def _budget(box: Box, options: SearchOptions) -> int:
     return options.max_evaluations // _chain_count(box, options)
 
 
-def _start_loss(objective: Objective, box: Box, options: SearchOptions) -> float:
+def _try_start(objective: Objective, box: Box, options: SearchOptions) -> tuple[float, str]:
+    """The loss at the start, and the reason if there is none."""
     try:
         loss = objective(box.start)
         if not math.isfinite(loss):
@@ -166,16 +167,15 @@ def _start_loss(objective: Objective, box: Box, options: SearchOptions) -> float
         if len(box) == 0:
             raise
         if options.optimizer != "local":
-            return math.inf
+            return math.inf, f" At the start: {failure.detail}"
         raise infeasible_start(box, failure) from None
-    return loss
+    return loss, ""
 
 
 def infeasible_start(box: Box, failure: MacrofitError) -> MacrofitError:
-    start = listing(f"{name} = {value:g}" for name, value in zip(box.names, box.start, strict=True))
     return MacrofitError(
         "infeasible_start",
-        f"A local search cannot begin at {start}. {failure.detail}",
+        f"A local search cannot begin at {box.describe(box.start)}. {failure.detail}",
         hint="Give other `start` values, or use the optimizer `multistart` or `annealing`.",
         pointer="/options/start",
         context={"rejected": {failure.code: 1}},

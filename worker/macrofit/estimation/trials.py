@@ -11,6 +11,7 @@ import numpy as np
 
 from macrofit.arrays import Flags, Floats
 from macrofit.models.linear import NoSolution
+from macrofit.schemas.errors import listing
 from macrofit.work import Monitor
 
 # Values -> a loss to minimise. It raises `NoSolution` to reject them.
@@ -38,6 +39,13 @@ class Box:
     def clip(self, values: Floats) -> Floats:
         return np.minimum(np.maximum(values, self.low), self.high)
 
+    def at_bound(self, values: Floats) -> Flags:
+        return np.minimum(values - self.low, self.high - values) <= 1e-9 * self.width
+
+    def describe(self, values: Floats) -> str:
+        pairs = zip(self.names, values, strict=True)
+        return listing(f"{name} = {value:.4g}" for name, value in pairs)
+
     def draw(self, rng: np.random.Generator) -> Floats:
         return self.low + self.width * rng.random(len(self))
 
@@ -48,6 +56,16 @@ class Box:
 
 class BudgetSpent(Exception):
     """A search asked for more evaluations than it was given."""
+
+
+class Silent(Monitor):
+    """Lets a job be cancelled, but passes on no progress of a side calculation."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+
+    def update(self, fraction: float | None = None, message: str | None = None) -> None:
+        self._monitor.update()
 
 
 class Trials:

@@ -14,7 +14,7 @@ import numpy as np
 
 from macrofit.arrays import Flags, Floats, Integers
 from macrofit.estimation.differences import moved, probe
-from macrofit.estimation.trials import Box, Trials
+from macrofit.estimation.trials import Box, Silent, Trials
 from macrofit.models.linear import NoSolution
 from macrofit.work import Monitor, Payload, Plan, Stage
 
@@ -47,7 +47,7 @@ class Uncertainty:
         """For a loss with no Hessian."""
         count = len(box)
         blank = np.full((count, count), np.nan)
-        at_bound = np.minimum(values - box.low, box.high - values) <= 1e-6 * box.width
+        at_bound = box.at_bound(values)
         return cls(blank, blank.copy(), at_bound, np.zeros(count, bool), np.zeros((0, count)))
 
 
@@ -70,7 +70,7 @@ def standard_errors(
 
     def chunk(monitor: Monitor) -> Payload:
         terms = make_terms()
-        trials = Trials(lambda point: float(terms(point).sum()), _Silent(monitor), unit=unit)
+        trials = Trials(lambda point: float(terms(point).sum()), Silent(monitor), unit=unit)
         loss = trials(values)
         change = _CHANGE if unit is None else 1e-5 * trials.size(loss)
         axes = probe(trials, box, values, loss, change)
@@ -86,16 +86,6 @@ def standard_errors(
 
     (output,) = yield Stage("Standard errors", [chunk])
     return Uncertainty(**output)
-
-
-class _Silent(Monitor):
-    """Lets a job be cancelled without reporting a best value."""
-
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor = monitor
-
-    def update(self, fraction: float | None = None, message: str | None = None) -> None:
-        self._monitor.update()
 
 
 def _hessian(trials: Trials, values: Floats, loss: float, steps: Floats, inner: Integers) -> Floats:

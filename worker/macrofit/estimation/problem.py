@@ -1,0 +1,165 @@
+"""A model, its free parameters and a criterion, searched with any scale parameter solved for."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from macrofit.arrays import Floats
+from macrofit.estimation.criteria import Criterion, Exact, Likelihood
+from macrofit.estimation.search import Optimum, search, search_again
+from macrofit.estimation.trials import Box, Objective, Trials
+from macrofit.estimation.uncertainty import Terms, Uncertainty, standard_errors
+from macrofit.models.linear import LinearModel, NoSolution, Solver
+from macrofit.models.state_space import StateSpace
+from macrofit.schemas.search import SearchOptions
+from macrofit.work import Monitor, Plan
+
+_TEST_FREQUENCIES = np.array([0.31, 1.73])
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`scale` is the axis of a parameter that does nothing but multiply every shock.
+
+    Given the others, a likelihood's best scale is known in closed form, so it is not searched.
+    """
+
+    model: LinearModel
+    variables: tuple[str, ...]
+    box: Box
+    criterion: Criterion
+    options: SearchOptions
+    scale: int | None = None
+
+    def concentrated(self) -> "Problem":
+        if not isinstance(self.criterion, Likelihood):
+            return self
+        return replace(self, scale=_find_scale(self.solver(), self.box))
+
+    def solver(self) -> Solver:
+        return self.model.solver(self.box.names, self.variables)
+
+    def fit(self, seed: int, label: str = "Searching") -> Plan[Optimum]:
+        optimum = yield from search(
+            lambda: self._objective(self.solver()),
+            self._searched,
+            self.options,
+            seed,
+            unit=self.criterion.unit,
+            label=label,
+        )
+        solve = self.solver()
+        if self.scale is not None and optimum.start_loss < math.inf:
+            at_start = Trials(lambda values: self.criterion.loss(solve(values)), Monitor())
+            optimum = replace(optimum, start_loss=min(at_start(self.box.start), 1e300))
+        return self._with_scale(solve, optimum)
+
+    def uncertainty(
+        self, values: Floats, make_draws: Callable[[Monitor], Terms] | None = None
+    ) -> Plan[Uncertainty]:
+        """The inverse Hessian is a covariance only for a true likelihood, and is else withheld."""
+
+        def make_terms() -> Terms:
+            solve = self.solver()
+            return lambda point: criterion.terms(solve(point))
+
+        criterion, serial = self.criterion, isinstance(self.criterion, Exact)
+        found = yield from standard_errors(
+            make_terms, self.box, values, serial=serial, unit=criterion.unit, make_draws=make_draws
+        )
+        return found if criterion.is_density else replace(found, hessian=found.hessian * np.nan)
+
+    def refit(
+        self,
+        solve: Solver,
+        data: Floats,
+        starts: Sequence[Floats] | None,
+        rng: np.random.Generator,
+        monitor: Monitor,
+    ) -> Optimum:
+        """Estimate on other data, by descents from `starts` or else by the whole search."""
+        other = replace(self, criterion=self.criterion.on(data))
+        if starts is not None and self.scale is not None:
+            starts = [np.delete(start, self.scale) for start in starts]
+        objective, unit = other._objective(solve), other.criterion.unit
+        found = search_again(objective, self._searched, self.options, starts, rng, monitor, unit)
+        return other._with_scale(solve, found)
+
+    @cached_property
+    def _searched(self) -> Box:
+        return self.box.select(np.arange(len(self.box)) != self.scale)
+
+    def _objective(self, solve: Solver) -> Objective:
+        if self.scale is None:
+            loss = self.criterion.loss
+            return lambda values: loss(solve(values))
+        profile = self._profile(solve)
+        return lambda values: profile(values)[1]
+
+    def _profile(self, solve: Solver) -> Callable[[Floats], tuple[float, float]]:
+        """The other parameters -> the best scale within its bounds, and the loss there."""
+        criterion, axis = self.criterion, self.scale
+        assert isinstance(criterion, Likelihood)
+        assert axis is not None
+        low, high = float(self.box.low[axis]), float(self.box.high[axis])
+        point, others = self.box.high.copy(), np.delete(np.arange(len(self.box)), axis)
+
+        def profile(values: Floats) -> tuple[float, float]:
+            point[others] = values
+            fixed, squares = criterion.halves(solve(point))
+            ratio = min(max(squares / criterion.count, (low / high) ** 2, 1e-300), 1.0)
+            loss = (fixed + criterion.count * math.log(ratio) + squares / ratio) / 2
+            return max(high * math.sqrt(ratio), low), loss
+
+        return profile
+
+    def _with_scale(self, solve: Solver, optimum: Optimum) -> Optimum:
+        if self.scale is None:
+            return optimum
+        profile, chains = self._profile(solve), []
+        for chain in optimum.chains:
+            scale = profile(chain.values)[0] if chain.loss < math.inf else math.nan
+            chains.append(replace(chain, values=np.insert(chain.values, self.scale, scale)))
+        return replace(optimum, chains=tuple(chains))
+
+
+def feasible_points(solve: Solver, box: Box) -> Iterator[tuple[Floats, StateSpace]]:
+    """The start and a few fixed, scattered points, with their solutions where they have one."""
+    rng = np.random.default_rng(0)
+    for attempt in range(40 if len(box) else 1):
+        values = box.start + (attempt > 0) * rng.random() * (box.draw(rng) - box.start)
+        with suppress(NoSolution):
+            yield values, solve(values)
+
+
+def _find_scale(solve: Solver, box: Box) -> int | None:
+    """The axis that only scales the spectral factor, across its range and at three points."""
+    axes = np.flatnonzero(box.low >= 0).tolist()
+    for passed, (values, _) in enumerate(feasible_points(solve, box), 1):
+        axes = [axis for axis in axes if _only_scales(solve, box, values, axis)]
+        if not axes or passed == 3:
+            return next(iter(axes), None)
+    return None
+
+
+def _only_scales(solve: Solver, box: Box, values: Floats, axis: int) -> bool:
+    point, seen = values.copy(), []
+    for share in (1.0, 0.4, 1e-3):
+        point[axis] = box.low[axis] + share * box.width[axis]
+        try:
+            space = solve(point)
+        except NoSolution:
+            return False
+        factor = space.spectral_factor(_TEST_FREQUENCIES) / point[axis]
+        seen.append((factor, space.mean))
+        first, mean = seen[0]
+        sizes = np.abs(first).max(axis=(0, 2), keepdims=True, initial=0.0)
+        if (np.abs(factor - first) > 1e-10 * sizes).any() or not np.allclose(
+            space.mean, mean, 1e-10, 0
+        ):
+            return False
+    return True
