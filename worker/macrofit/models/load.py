@@ -45,7 +45,8 @@ def load_model(spec: ModelSpec) -> LinearModel:
         return EquationModel(source, compiler, spec.parameters)
     own = {name: value for name, value in spec.parameters.items() if standard_name(source, name)}
     others = {name: value for name, value in spec.parameters.items() if name not in own}
-    return with_measurement(EquationModel(source, compiler, own), spec.measurement, others)
+    truth = EquationModel(source, compiler, own)
+    return with_measurement(truth, spec.measurement, others, source.observed)
 
 
 def control_spec(spec: ModelSpec) -> ControlSpec | None:

@@ -32,23 +32,30 @@ def regulators(terms: Floats, discount: float) -> tuple[Floats, Floats, Integers
 @vector_kernel
 def _regulators(terms: Floats, discount: float, status: Integers) -> Floats:
     """[H h] stacked on [G g]."""
+    zero, one = np.int64(0), np.int64(1)  # Literals would each compile a `_block` of their own.
     size = terms.shape[1] - 1
     p = len(terms) - size
     q, root = size - p, np.sqrt(discount)
-    motion, reward = _block(terms, 0, p, 0, size, root), _block(terms, p, size, 0, size, 1.0)
-    a, c = _block(terms, 0, p, 0, p, root), _block(terms, 0, p, p, q, root)
+    motion, reward = (
+        _block(terms, zero, p, zero, size, root),
+        _block(terms, p, size, zero, size, 1.0),
+    )
+    a, c = _block(terms, zero, p, zero, p, root), _block(terms, zero, p, p, q, root)
     # H = 0 may solve equation 23 too. From a negative definite start, doubling finds the stable H.
     start = _norm(reward)
-    h = _diagonal(p, start, -1.0)
+    h = _identity(p, len(status))
+    for i in range(p):
+        for t in range(len(status)):
+            h[i, i, t] = -start[t]
     for attempt in range(_PASSES + 1):
         total = _times(_turned(motion), _times(h, motion))
         _add(total, 1.0, reward)
         curvature = _block(total, p, q, p, q, 1.0)
-        rule = _solve(curvature, _block(total, p, q, 0, p, -1.0))
+        rule = _solve(curvature, _block(total, p, q, zero, p, -1.0))
         loop = _times(c, rule)
         _add(loop, 1.0, a)
-        residual = _times(_block(total, 0, p, p, q, 1.0), rule)
-        _add(residual, 1.0, _block(total, 0, p, 0, p, 1.0))
+        residual = _times(_block(total, zero, p, p, q, 1.0), rule)
+        _add(residual, 1.0, _block(total, zero, p, zero, p, 1.0))
         _add(residual, -1.0, h)
         # A start far from H costs digits, so each pass corrects the last.
         if attempt and _is_settled(residual, h, total, start, attempt, status):
@@ -56,18 +63,21 @@ def _regulators(terms: Floats, discount: float, status: Integers) -> Floats:
         _double(loop, _times(c, _solve(curvature, _turned(c))), residual, status)
         _add(h, 0.5, residual)
         _add(h, 0.5, _turned(residual))
-    _check_concavity(curvature, status)
     # With L = A + CG:  (I - discount L') h = k_s + G'k_u + discount L'Hb.
-    slope, drift = _block(terms, 2 * p, q, size, 1, 1.0), _times(h, _block(terms, 0, p, size, 1, 1.0))
+    slope, drift = (
+        _block(terms, 2 * p, q, size, one, 1.0),
+        _times(h, _block(terms, zero, p, size, one, 1.0)),
+    )
     known = _times(_turned(rule), slope)
-    _add(known, 1.0, _block(terms, p, p, size, 1, 1.0))
+    _add(known, 1.0, _block(terms, p, p, size, one, 1.0))
     _add(known, root, _times(_turned(loop), drift))
-    system = _diagonal(p, np.ones(len(status)), 1.0)
+    system = _identity(p, len(status))
     _add(system, -root, _turned(loop))
     level = _solve(system, known)
     _add(drift, 1.0, level)
     _add(slope, root, _times(_turned(c), drift))
     constant = _solve(curvature, slope)
+    _check_concavity(curvature, status)
     both = np.empty((size, p + 1, len(status)))
     for i in range(size):
         for t in range(len(status)):
@@ -82,7 +92,7 @@ def _regulators(terms: Floats, discount: float, status: Integers) -> Floats:
 @vector_kernel
 def _double(a: Floats, g: Floats, h: Floats, status: Integers) -> None:
     """Overwrite h with X = h + a'X (I + gX)^-1 a. Its closed loop is stable if `a` dies out."""
-    identity = _diagonal(len(a), np.ones(len(status)), 1.0)
+    identity = _identity(len(a), len(status))
     for step in range(_DOUBLINGS + 1):
         sizes, waiting = _norm(a), False
         for t in range(len(status)):
@@ -121,8 +131,8 @@ def _is_settled(
 
 
 @vector_kernel
-def _check_concavity(curvature: Floats, status: Integers) -> None:
-    rest = curvature.copy()
+def _check_concavity(rest: Floats, status: Integers) -> None:
+    """By elimination, which spoils the curvature `rest`."""
     for t in range(len(status)):
         for k in range(len(rest)):
             if status[t] == SOLVED and not rest[k, k, t] < 0:
@@ -137,12 +147,11 @@ def _solve(matrix: Floats, known: Floats) -> Floats:
     """matrix^-1 known, by Gauss-Jordan elimination with each problem's own pivots."""
     size, columns, count = known.shape
     width = size + columns
-    both, factor = np.empty((size, width, count)), np.empty(count)
+    both = np.empty((size, width, count))
     for i in range(size):
         for j in range(width):
-            source = matrix[i, j] if j < size else known[i, j - size]
             for t in range(count):
-                both[i, j, t] = source[t]
+                both[i, j, t] = matrix[i, j, t] if j < size else known[i, j - size, t]
     for k in range(size):
         for i in range(k + 1, size):
             for t in range(count):
@@ -150,21 +159,20 @@ def _solve(matrix: Floats, known: Floats) -> Floats:
                     for j in range(k, width):
                         both[i, j, t], both[k, j, t] = both[k, j, t], both[i, j, t]
         for t in range(count):
-            factor[t] = 1 / both[k, k, t]
+            both[k, k, t] = 1 / both[k, k, t]
         for j in range(k + 1, width):
-            pivots = both[k, j]
             for t in range(count):
-                pivots[t] *= factor[t]
+                both[k, j, t] *= both[k, k, t]
             for i in range(size):
-                row, multiples = both[i, j], both[i, k]
                 for t in range(count if i != k else 0):
-                    row[t] -= multiples[t] * pivots[t]
-    return _block(both, 0, size, size, columns, 1.0)
+                    both[i, j, t] -= both[i, k, t] * both[k, j, t]
+    return _block(both, np.int64(0), size, size, columns, 1.0)
 
 
 @vector_kernel
 def _times(left: Floats, right: Floats) -> Floats:
-    product = np.zeros((len(left), right.shape[1], right.shape[2]))
+    product = np.empty((len(left), right.shape[1], right.shape[2]))
+    product.fill(0.0)
     for i in range(len(left)):
         for j in range(right.shape[1]):
             for k in range(len(right)):
@@ -202,17 +210,19 @@ def _block(stack: Floats, top: int, rows: int, left: int, columns: int, scale: f
 
 
 @vector_kernel
-def _diagonal(size: int, values: Floats, scale: float) -> Floats:
-    stack = np.zeros((size, size, len(values)))
+def _identity(size: int, count: int) -> Floats:
+    stack = np.empty((size, size, count))
+    stack.fill(0.0)
     for i in range(size):
-        for t in range(len(values)):
-            stack[i, i, t] = scale * values[t]
+        for t in range(count):
+            stack[i, i, t] = 1.0
     return stack
 
 
 @vector_kernel
 def _norm(stack: Floats) -> Floats:
-    sizes = np.zeros(stack.shape[2])
+    sizes = np.empty(stack.shape[2])
+    sizes.fill(0.0)
     for i in range(len(stack)):
         for j in range(stack.shape[1]):
             for t in range(len(sizes)):

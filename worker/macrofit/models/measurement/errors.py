@@ -11,6 +11,7 @@ from macrofit.arrays import Floats
 from macrofit.models.linear import NoSolution
 from macrofit.models.measurement.systems import largest_root
 from macrofit.models.state_space import StateSpace
+from macrofit.models.unit_roots import UNIT_MARGIN
 from macrofit.schemas.errors import MacrofitError, did_you_mean, json_pointer
 from macrofit.schemas.measurement import MeasurementSpec
 
@@ -56,7 +57,7 @@ class Errors:
         for error in range(count):
             if depths[error]:
                 transition[starts[error]], impact[starts[error], error] = loading[error], 1
-        if (root := largest_root(transition)) > 1 + 1e-6:
+        if (root := largest_root(transition)) > 1 + UNIT_MARGIN:
             raise NoSolution(
                 "explosive_measurement_error",
                 f"The measurement errors explode: their largest root is {root:.6g}.",

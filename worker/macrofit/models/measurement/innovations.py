@@ -107,9 +107,14 @@ def _newton(
 ) -> tuple[Floats, Floats, float]:
     """The gain, the factor of the innovations' covariance, and the residual."""
     count, size = loading.shape
-    cost = np.eye(size + count)
-    start = _solve_riccati(transition, loading, cost, np.eye(size))
-    if start is None:
+    noise = np.vstack([impact, direct])
+    # Any stabilising gain will do to start: the answer as doubling finds it, or one for more noise.
+    for extra in (1e-10, 1.0):
+        covariance = noise @ noise.T + extra * np.eye(size + count)
+        start = _solve_riccati(transition, loading, covariance, np.eye(size))
+        if start and systems.largest_root(transition - start[1] @ loading) < 1:
+            break
+    else:
         raise _unsolved("no gain makes the filter stable")
     gain, volume = start[1], np.inf
     for _ in range(_NEWTON_STEPS):

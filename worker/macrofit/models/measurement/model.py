@@ -8,11 +8,13 @@ from functools import cache
 import numpy as np
 
 from macrofit.arrays import Floats
-from macrofit.models.linear import LinearModel, NoSolution, Solver
+from macrofit.expressions.tree import Expression
+from macrofit.models.linear import LinearModel, NoSolution, Solver, unknown_parameter
 from macrofit.models.measurement import systems
+from macrofit.models.measurement.derived import derive, read_derived
 from macrofit.models.measurement.errors import error_name, read_errors
 from macrofit.models.measurement.innovations import innovations, quick_estimates
-from macrofit.models.state_space import StateSpace
+from macrofit.models.state_space import StateSpace, positions
 from macrofit.schemas.errors import MacrofitError, did_you_mean, json_pointer
 from macrofit.schemas.measurement import MeasurementSpec
 from macrofit.schemas.result import Notice
@@ -39,7 +41,11 @@ class MeasuredModel(LinearModel):
     """The agency collects z = y + v. A classical one reports z, a filtering one E[y | z so far]."""
 
     def __init__(
-        self, truth: LinearModel, spec: MeasurementSpec, overrides: Mapping[str, float]
+        self,
+        truth: LinearModel,
+        spec: MeasurementSpec,
+        overrides: Mapping[str, float],
+        observed: Mapping[str, Expression],
     ) -> None:
         _check_variables(truth, spec)
         self.truth, self.spec, self._errors = truth, spec, read_errors(spec)
@@ -51,24 +57,33 @@ class MeasuredModel(LinearModel):
             for release, delay in spec.releases.items()
             for name in first
         }
-        self.published = (*first, *self.releases)
+        self.published, self._observed = (*first, *self.releases), observed
+        self.derived = read_derived(observed, {*self.collected, *first}, truth.variables)
         self._typos = tuple(f"typo_{name}" for name in self.published) if self.filters else ()
         self.variables = (*truth.variables, *self.releases)
         self.shocks = (*truth.shocks, *map(error_name, spec.errors), *self._typos)
         self.observables = (*truth.observables, *self.releases) if truth.observables else ()
         self.estimated, self.warnings = truth.estimated, truth.warnings
+        self.noise_shocks = truth.noise_shocks
         self._values = self._errors.defaults | {TYPO_VARIANCE: spec.typo_variance}
         _check_names(self.variables, self.shocks, (*truth.parameters(), *self._values))
         own, foreign = self._split(overrides)
         for name in foreign:
-            raise MacrofitError(
-                "unknown_parameter",
-                f"The model has no parameter '{name}'.",
-                hint=did_you_mean(name, self.parameters()),
-                pointer=json_pointer("model", "parameters", name),
+            raise unknown_parameter(name, self.parameters()).at(
+                json_pointer("model", "parameters", name)
             )
         self._values |= own
         self._layout = cache(self._make_layout)
+
+    def changed(self, **fields: object) -> "MeasuredModel":
+        """The same economy and errors, with other values for some fields of `measurement`."""
+        spec = self.spec.model_copy(update=fields)
+        return MeasuredModel(self.truth, spec, self._values, self._observed)
+
+    def true_values(self, variables: Sequence[str]) -> StateSpace:
+        """What the reported `variables` are meant to measure."""
+        layout = self._layout(tuple(variables))
+        return systems.delayed(self.truth.solve(layout.needed), layout.sources)
 
     def parameters(self) -> dict[str, float]:
         return self.truth.parameters() | self._values
@@ -84,15 +99,26 @@ class MeasuredModel(LinearModel):
                 error.hint = did_you_mean(name, self.parameters())
             raise
 
-    def notices(self, free: Sequence[str]) -> list[Notice]:
+    def notices(self, free: Sequence[str]) -> tuple[Notice, ...]:
         _, foreign = self._split(dict.fromkeys(free, 0.0))
-        return list(self.truth.notices(list(foreign)))
+        return self.truth.notices(list(foreign))
 
     def solve(
         self, variables: Sequence[str] | None = None, values: Mapping[str, float] | None = None
     ) -> StateSpace:
-        own, foreign = self._split(values or {})
-        own, layout = self._values | own, self._layout(tuple(variables or self.variables))
+        variables = self.variables if variables is None else tuple(variables)
+        inputs = [
+            name
+            for each in variables
+            if each in self.derived
+            for name, _ in self.derived[each].terms
+        ]
+        space = self._report(tuple(dict.fromkeys([*variables, *inputs])), values or {})
+        return derive(space, self.derived, variables) if inputs else space
+
+    def _report(self, variables: tuple[str, ...], values: Mapping[str, float]) -> StateSpace:
+        own, foreign = self._split(values)
+        own, layout = self._values | own, self._layout(variables)
         truth = self.truth.solve(layout.needed, foreign)
         measured = systems.add(truth, self._errors.process(own), layout.errors)
         if not self.filters:
@@ -108,22 +134,23 @@ class MeasuredModel(LinearModel):
         solve_truth = self.truth.solver([free[place] for place in foreign], layout.needed)
         fixed = None if own.keys() - {TYPO_VARIANCE} else self._errors.process(self._values)
 
+        def solve_fully(point: Floats) -> StateSpace:
+            given = dict(zip(free, point.tolist(), strict=True))
+            return self.solve(variables, given).stationary_part()
+
         def solve(point: Floats) -> StateSpace:
             values = self._values | {name: float(point[place]) for name, place in own.items()}
             try:
-                errors = fixed or self._errors.process(values)
-                space = self._solve_quickly(solve_truth(point[foreign]), errors, layout, values)
+                truth = solve_truth(point[foreign])
             except NoSolution as failure:
                 # What the agency collects may have a unit root that the variables do not show.
                 if failure.code != "nonstationary_variable" or layout.needed == tuple(variables):
                     raise
-                space = None
-            if space is None:
-                given = dict(zip(free, point.tolist(), strict=True))
-                return self.solve(variables, given).stationary_part()
-            return space
+                return solve_fully(point)
+            errors = fixed or self._errors.process(values)
+            return self._solve_quickly(truth, errors, layout, values) or solve_fully(point)
 
-        return solve
+        return solve if self.derived.keys().isdisjoint(variables) else solve_fully
 
     def _solve_quickly(
         self, truth: StateSpace, errors: StateSpace, layout: _Layout, values: Mapping[str, float]
@@ -157,8 +184,7 @@ class MeasuredModel(LinearModel):
         return systems.add(estimates, systems.white_noise(self._typos, sizes), weights)
 
     def _make_layout(self, variables: tuple[str, ...]) -> _Layout:
-        for name in variables:
-            _require_variable(name, self.variables, None)
+        positions(variables, self.variables, "variable")
         sources = {name: self.releases.get(name, (name, 0)) for name in variables}
         true_names = [variable for variable, _ in sources.values()]
         needed = tuple(dict.fromkeys([*true_names, *(self.collected if self.filters else ())]))
@@ -176,10 +202,13 @@ class MeasuredModel(LinearModel):
 
 
 def with_measurement(
-    model: LinearModel, spec: MeasurementSpec, overrides: Mapping[str, float]
+    model: LinearModel,
+    spec: MeasurementSpec,
+    overrides: Mapping[str, float],
+    observed: Mapping[str, Expression] | None = None,
 ) -> LinearModel:
-    """`overrides` sets parameters of the errors, such as "stderr error_y" or "ar1 error_y"."""
-    return MeasuredModel(model, spec, overrides)
+    """`overrides` sets the errors' parameters; `observed` holds the definitions of `observe`."""
+    return MeasuredModel(model, spec, overrides, observed or {})
 
 
 def _matches(rows: Sequence[str], columns: Sequence[str]) -> Floats:
@@ -205,11 +234,11 @@ def _check_variables(truth: LinearModel, spec: MeasurementSpec) -> None:
             _require_variable(name, truth.variables, POINTER + json_pointer(field, place))
 
 
-def _require_variable(name: str, variables: Sequence[str], pointer: str | None) -> None:
-    if name not in variables:
-        hint = did_you_mean(name, variables)
-        detail = f"The model has no variable '{name}'."
-        raise MacrofitError("unknown_variable", detail, hint=hint, pointer=pointer)
+def _require_variable(name: str, variables: Sequence[str], pointer: str) -> None:
+    try:
+        positions([name], variables, "variable")
+    except MacrofitError as error:
+        raise error.at(pointer) from None
 
 
 def _check_names(*groups: Sequence[str]) -> None:

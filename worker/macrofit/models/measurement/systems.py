@@ -8,8 +8,9 @@ from scipy.linalg import null_space, schur
 
 from macrofit.arrays import Floats
 from macrofit.models.state_space import StateSpace
+from macrofit.models.unit_roots import UNIT_MARGIN
 
-UNIT_CIRCLE = 1 - 1e-6  # Roots beyond this count as unit roots.
+UNIT_CIRCLE = 1 - UNIT_MARGIN
 _NEGLIGIBLE = 1e-9
 
 
@@ -170,6 +171,14 @@ def stationary_factor(transition: Floats, shocks: Floats) -> Floats:
         if not np.abs(transition).sum() > 1e-17:
             break
     return shocks
+
+
+def first_state(space: StateSpace) -> tuple[Floats, Floats]:
+    """A factor (n, n - d) of the stationary states' covariance, and a basis (n, d) of unit roots."""
+    form, basis, count = unit_roots_first(space.transition)
+    stable = basis[:, count:]
+    shocks = np.pad(stable.T @ space.impact @ space.shock_factor, ((0, 0), (0, len(form))))
+    return stable @ stationary_factor(form[count:, count:], shocks), basis[:, :count]
 
 
 def largest_root(transition: Floats) -> float:

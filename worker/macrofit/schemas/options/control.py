@@ -1,7 +1,25 @@
 """Options of the `control` analysis."""
 
-from macrofit.schemas.base import Schema
+from typing import Literal
+
+from pydantic import Field
+
+from macrofit.schemas.limits import MAX_OBSERVATIONS
+from macrofit.schemas.search import SearchOptions
 
 
-class ControlOptions(Schema):
-    pass
+class ControlOptions(SearchOptions):
+    method: Literal["global", "local"] = "global"
+    """`global` is Chow's Method I, one linear rule; `local` is Method II, a rule for each state."""
+    about: dict[str, float] = Field(default_factory=dict)
+    """The states and controls to expand about. Those left out are at their sample means, or
+    without data at the steady state."""
+    at: list[dict[str, float]] = Field(default_factory=list, max_length=1_000)
+    """Further states at which to tabulate the rule; whatever one leaves out is as in `about`."""
+    group_size: int = Field(1, ge=1, le=MAX_OBSERVATIONS)
+    """Consecutive observations that share one rule of Method II, found at their mean state."""
+    optimizer: Literal["multistart", "annealing", "local"] = "annealing"
+    """`annealing` roams the whole box before it descends, `local` descends from the start, and
+    `multistart` also from random points."""
+    autocorrelation_lags: int = Field(12, ge=1, le=200)
+    """Lags of the residuals' autocorrelations, and of their Ljung-Box test."""

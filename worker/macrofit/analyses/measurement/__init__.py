@@ -1,0 +1,85 @@
+"""The `measurement` analysis: a classical and a filtering data agency, side by side."""
+
+from collections.abc import Sequence
+
+from macrofit.analyses.inputs import Inputs
+from macrofit.analyses.measurement.evidence import report_evidence
+from macrofit.analyses.measurement.paths import report_accuracy, report_simulation
+from macrofit.analyses.measurement.wold import report_wold
+from macrofit.analyses.report import Report
+from macrofit.models.measurement import MeasuredModel
+from macrofit.models.state_space import positions
+from macrofit.schemas.errors import MacrofitError, listing
+from macrofit.schemas.limits import MAX_RESULT_ROWS
+from macrofit.schemas.options.measurement import MeasurementOptions
+from macrofit.work import Plan
+
+
+def plan(inputs: Inputs, options: MeasurementOptions) -> Plan[Report]:
+    model, report = _measured_model(inputs), Report()
+    order = _order(model, options.order)
+    series = inputs.sample.names if inputs.request.data else ()
+    collects = _collected(model, [*order, *series])
+    agencies = {
+        agency: model.changed(agency=agency, collects=collects)
+        for agency in ("classical", "filtering")
+    }
+    order = order or collects
+    _check_size(agencies["filtering"], order, options)
+    exact = [name for name in collects if name not in model.spec.errors]
+    report.summary.append(
+        f"The agency collects {listing(model.spec.errors)} with error"
+        + (f", and {listing(exact)} exactly." if exact else ".")
+    )
+    yield from report_wold(report, agencies, order, options)
+    report_accuracy(report, agencies)
+    if options.simulation_length:
+        report_simulation(report, agencies, options.simulation_length, inputs.seed)
+    if series:
+        yield from report_evidence(report, agencies, inputs.sample, options.means == "model")
+    return report
+
+
+def _measured_model(inputs: Inputs) -> MeasuredModel:
+    if not isinstance(inputs.model, MeasuredModel):
+        raise MacrofitError(
+            "missing_field",
+            "The `measurement` analysis needs `model.measurement`, with the errors in the data.",
+            hint=f'For example: {{"errors": {{"{inputs.model.variables[0]}": '
+            '{"ar": [0.5], "stderr": 0.1}}}.',
+            pointer="/model/measurement",
+        )
+    return inputs.model
+
+
+def _order(model: MeasuredModel, given: list[str] | None) -> list[str]:
+    order = given or []
+    try:
+        positions(order, model.variables, "variable")
+        if len(set(order)) < len(order):
+            raise MacrofitError("duplicate_name", "`order` names a series twice.")
+    except MacrofitError as error:
+        raise error.at("/options/order") from None
+    return order
+
+
+def _collected(model: MeasuredModel, reported: Sequence[str]) -> list[str]:
+    """Unless the request says what is collected, a reported series with no error is seen exactly."""
+    known = {*model.published, *model.derived} - {*model.truth.observables} | {*model.collected}
+    further = [] if model.spec.collects else [name for name in reported if name not in known]
+    return list(dict.fromkeys([*model.collected, *further]))
+
+
+def _check_size(model: MeasuredModel, order: Sequence[str], options: MeasurementOptions) -> None:
+    counts = {
+        "horizon": len(order) * (4 * len(order) + len(model.truth.shocks)) * options.horizon,
+        "simulation_length": len(model.published) * options.simulation_length,
+    }
+    for option, count in counts.items():
+        if count > MAX_RESULT_ROWS:
+            raise MacrofitError(
+                "result_too_large",
+                f"The tables would have {count:,} rows, and the limit is {MAX_RESULT_ROWS:,}.",
+                hint=f"Lower `{option}`, or name fewer series.",
+                pointer=f"/options/{option}",
+            )

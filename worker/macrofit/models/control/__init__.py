@@ -1,0 +1,1 @@
+"""Control problems, solved by Lagrange multipliers as in Chow (1993)."""
