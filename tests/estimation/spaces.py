@@ -1,4 +1,4 @@
-"""Random stable state spaces, and dense calculations on them that share no code with the product."""
+"""Random stable state spaces, and dense calculations that share no code with the product."""
 
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov

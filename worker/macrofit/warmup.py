@@ -22,6 +22,14 @@ _TWO_SERIES = _DATA | {"series": {"dq": "diff(log(gdp))", "dc": "diff(log(consum
 
 REQUESTS: list[dict[str, Any]] = [
     {"analysis": "solve", "model": _RBC, "options": {"horizon": 2}},
+    {"analysis": "estimate", "model": _RBC, "data": _OUTPUT, "options": {"criterion": "exact"}},
+    {
+        "analysis": "estimate",
+        "model": _RBC,
+        "data": {"columns": {"dq": [0.01, None, 0.02, -0.01]}},
+        "options": {"criterion": "exact"},
+    },
+    {"analysis": "lr_test", "model": _RBC, "data": _OUTPUT, "options": {"replications": 1}},
 ]
 
 _log = logging.getLogger(__name__)

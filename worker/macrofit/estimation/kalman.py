@@ -8,8 +8,13 @@ variances of one variable, so the data's units do not matter.
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from macrofit.arrays import Floats
 from macrofit.kernels import vector_kernel
@@ -20,6 +25,7 @@ from macrofit.models.state_space import StateSpace
 _SINGULAR = 1e-13  # a series' variance given the others, over its variance
 _CANCELLATION = 1e-6  # a prediction error's variance, over the terms it is the difference of
 _SETTLED = 1e-26  # a change in a variance, over that variance
+_LANES = 4  # z is padded with zeros to a multiple of this
 
 
 def log_likelihood(space: StateSpace, deviations: Floats) -> float:
@@ -35,14 +41,13 @@ def prediction_terms(space: StateSpace, deviations: Floats) -> Floats:
     a rounding error, so with gaps or heavy cancellation the full filter gives the same likelihood.
     """
     deviations = np.ascontiguousarray(deviations, dtype=float)
-    series = deviations.shape[1]
+    series, used = deviations.shape[1], deviations.shape[1] + len(space.transition)
+    size, states = -(-used // _LANES) * _LANES, slice(series, used)
     shocks = np.concatenate((space.direct, space.impact)) @ space.shock_factor
-    noise = shocks @ shocks.T
-    size = len(noise)
-    advance, covariance = np.zeros((2, size, size))
-    advance[series:, :series] = space.loading.T
-    advance[series:, series:] = space.transition.T
-    covariance[series:, series:] = lyapunov(space.transition, noise[series:, series:].copy())
+    advance, noise, covariance = np.zeros((3, size, size))
+    advance[states, :series], advance[states, states] = space.loading.T, space.transition.T
+    noise[:used, :used] = shocks @ shocks.T
+    covariance[states, states] = lyapunov(space.transition, noise[states, states].copy())
     terms = np.zeros((2, len(deviations)))
     if _chandrasekhar(advance, noise, covariance, deviations, terms):
         return terms
@@ -55,6 +60,37 @@ def prediction_terms(space: StateSpace, deviations: Floats) -> Floats:
     )
 
 
+@intrinsic
+def _blend(_: Any, keep: Any, target: Any, i: Any, weight: Any, source: Any, k: Any) -> Any:
+    """target[i] = keep * target[i] + weight * source[k], for rows padded to whole vectors.
+
+    On rows this short, a compiled loop spends most of its time on overlap checks and remainders.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector, index = ir.VectorType(ir.DoubleType(), _LANES), context.get_value_type(types.intp)
+        sides = []
+        for place in (0, 3):
+            scalar, matrix, row = arguments[place : place + 3]
+            array = context.make_array(signature.args[place + 1])(context, builder, matrix)
+            width = builder.extract_value(array.shape, 1)
+            start = builder.gep(array.data, [builder.mul(row, width)])
+            lanes = ir.Constant(vector, ir.Undefined)
+            for lane in range(_LANES):
+                lanes = builder.insert_element(lanes, scalar, index(lane))
+            sides.append((lanes, builder.bitcast(start, vector.as_pointer())))
+        with cgutils.for_range(builder, builder.udiv(width, index(_LANES))) as loop:
+            slots = [builder.gep(start, [loop.index]) for _, start in sides]
+            products = [
+                builder.fmul(lanes, builder.load(slot, align=8), flags=["contract"])
+                for (lanes, _), slot in zip(sides, slots, strict=True)
+            ]
+            builder.store(builder.fadd(*products, flags=["contract"]), slots[0], align=8)
+
+    scaled_row = types.float64, types.float64[:, ::1], types.intp
+    return types.void(*scaled_row, *scaled_row), emit
+
+
 @vector_kernel
 def _chandrasekhar(
     advance: Floats, noise: Floats, covariance: Floats, data: Floats, terms: Floats
@@ -62,83 +98,70 @@ def _chandrasekhar(
     """The square-root recursions; false if they cannot be trusted. `advance` is G'.
 
     From a stationary start, the covariance of z(t) given the past falls by a matrix of rank m at
-    each step. The first m rows of `last` are that fall's factor, and its last row is z's mean.
+    each step. The first m rows of `fall` are that matrix's factor, and its last row is z's mean.
     Row i of `gain` is the response of z to the i-th orthogonalised prediction error.
     """
     periods, series = data.shape
     size = len(advance)
-    joint = np.empty((size, size))
-    _predict(advance, noise, covariance, joint, np.empty((size, size)))
-    floor = np.empty(series)
+    joint, floor = np.zeros((size, size)), np.zeros(series)
+    gain, variances = np.zeros((series + 1, size)), np.zeros(size)
+    fall, spare = np.zeros((series + 1, size)), np.zeros((series + 1, size))
+    _predict(advance, noise, covariance, joint, np.zeros((size, size)))
+    for j in range(size):
+        variances[j] = joint[j, j]
+    log_det, settled = 0.0, False
     for i in range(series):
         gross = 0.0
         for j in range(series, size):
             gross += abs(advance[j, i]) * math.sqrt(abs(covariance[j, j]))
         floor[i] = _CANCELLATION * (gross * gross + noise[i, i])
-    gain, variances = np.empty((series, size)), np.empty((2, size))
-    work, last = np.zeros((series + 1, size)), np.zeros((series + 1, size))
-    for j in range(size):
-        variances[0, j] = joint[j, j]
-    for i in range(series):
         if not joint[i, i] > floor[i]:
             return False
-        _condition(joint, i, gain[i])
-        for j in range(size):
-            last[i, j] = gain[i, j]
-    pull, settled = variances[1], False
+        log_det += math.log(joint[i, i])
+        _condition(joint, i, gain)
+        _blend(1.0, fall, i, 1.0, gain, i)
     for t in range(periods):
-        if t > 0:
-            np.dot(last, advance, work)
-            last, work = work, last
-        log_det, squares = 0.0, 0.0
+        shrinkage, squares = 1.0, 0.0
+        for i in range(series if t > 0 and not settled else 0):
+            # A hyperbolic reflection takes the fall in series i's variance into its gain.
+            old, variance = gain[i, i], gain[i, i] ** 2
+            _blend(0.0, gain, series, old, gain, i)
+            for k in range(series):
+                variance -= fall[k, i] ** 2
+                _blend(1.0, gain, series, -fall[k, i], fall, k)
+            if not variance > floor[i]:
+                return False
+            new = math.sqrt(variance)
+            shrinkage *= new / old
+            _blend(1 / new, gain, series, 1.0, gain, i)
+            _blend(-1.0, gain, i, 1.0, gain, series)
+            for k in range(series):
+                _blend(1.0, fall, k, -fall[k, i] / (old + new), gain, series)
         for i in range(series):
-            root = gain[i, i]
-            if t > 0 and not settled:
-                # A hyperbolic reflection takes the fall in series i's variance into its gain.
-                variance = root * root
-                for j in range(size):
-                    pull[j] = root * gain[i, j]
-                for k in range(series):
-                    weight = last[k, i]
-                    variance -= weight * weight
-                    for j in range(size):
-                        pull[j] -= weight * last[k, j]
-                if not variance > floor[i]:
-                    return False
-                old, root = root, math.sqrt(variance)
-                inverse, blend = 1 / root, 1 / (old + root)
-                for j in range(size):
-                    new = pull[j] * inverse
-                    pull[j] = (gain[i, j] + new) * blend
-                    gain[i, j] = new
-                for k in range(series):
-                    weight = last[k, i]
-                    for j in range(size):
-                        last[k, j] -= weight * pull[j]
-            error = (data[t, i] - last[series, i]) / root
-            for j in range(size):
-                last[series, j] += error * gain[i, j]
-            log_det += 2 * math.log(root)
+            error = (data[t, i] - fall[series, i]) / gain[i, i]
+            _blend(1.0, fall, series, error, gain, i)
             squares += error * error
         if math.isnan(squares):
             return False
+        log_det += 2 * math.log(shrinkage)
         terms[0, t], terms[1, t] = log_det, squares
         if t % 8 == 7 and not settled:
-            settled = _settle(last, variances[0])
+            settled = _settle(fall, variances)
+        np.dot(fall, advance, spare)
+        fall, spare = spare, fall
     return True
 
 
 @vector_kernel
-def _settle(work: Floats, variances: Floats) -> bool:
+def _settle(fall: Floats, variances: Floats) -> bool:
     """Drop the fall in the covariance once it is far below rounding, before it goes subnormal."""
-    series, size = len(work) - 1, len(variances)
+    series, size = len(fall) - 1, len(variances)
     for k in range(series):
         for j in range(series, size):
-            if work[k, j] * work[k, j] > _SETTLED * variances[j]:
+            if fall[k, j] ** 2 > _SETTLED * variances[j]:
                 return False
     for k in range(series):
-        for j in range(size):
-            work[k, j] = 0.0
+        _blend(0.0, fall, k, 0.0, fall, k)
     return True
 
 
@@ -149,7 +172,7 @@ def _full_filter(
     """Kalman's filter, taking in one value at a time; false if some F(t) is singular."""
     periods, series = data.shape
     size = len(advance)
-    scratch, prior, gain = np.empty((size, size)), np.empty(series), np.empty(size)
+    scratch, prior, gain = np.zeros((size, size)), np.zeros(series), np.zeros((series, size))
     mean, last = np.zeros((1, size)), np.zeros((1, size))
     for t in range(periods):
         _predict(advance, noise, covariance, covariance, scratch)
@@ -162,11 +185,10 @@ def _full_filter(
                 continue
             if not covariance[i, i] > _SINGULAR * abs(prior[i]):
                 return False
+            log_det += math.log(covariance[i, i])
             _condition(covariance, i, gain)
-            error = (data[t, i] - mean[0, i]) / gain[i]
-            for j in range(size):
-                mean[0, j] += error * gain[j]
-            log_det += 2 * math.log(gain[i])
+            error = (data[t, i] - mean[0, i]) / gain[i, i]
+            _blend(1.0, mean, 0, error, gain, i)
             squares += error * error
         terms[0, t], terms[1, t] = log_det, squares
         mean, last = last, mean
@@ -178,25 +200,18 @@ def _predict(
     advance: Floats, noise: Floats, covariance: Floats, out: Floats, scratch: Floats
 ) -> None:
     """out = G P G' + R R', exactly symmetric. `out` may be `covariance`."""
-    size = len(advance)
     np.dot(covariance, advance, scratch)
-    for i in range(size):
-        for j in range(size):
-            out[i, j] = scratch[j, i]
-    np.dot(out, advance, scratch)
-    for i in range(size):
-        for j in range(size):
-            out[i, j] = 0.5 * (scratch[i, j] + scratch[j, i]) + noise[i, j]
+    np.dot(advance.T, scratch, out)
+    for i in range(len(out)):
+        _blend(1.0, out, i, 1.0, noise, i)
+    for i in range(len(out)):
+        for j in range(i):
+            out[j, i] = out[i, j]
 
 
 @vector_kernel
 def _condition(covariance: Floats, seen: int, gain: Floats) -> None:
-    """Condition on entry `seen`; `gain` becomes the response to its standardised error."""
-    size = len(gain)
-    inverse = 1 / math.sqrt(covariance[seen, seen])
-    for j in range(size):
-        gain[j] = covariance[seen, j] * inverse
-    for i in range(size):
-        weight = gain[i]
-        for j in range(size):
-            covariance[i, j] -= weight * gain[j]
+    """Condition on entry `seen`; that row of `gain` becomes the response to its scaled error."""
+    _blend(0.0, gain, seen, 1 / math.sqrt(covariance[seen, seen]), covariance, seen)
+    for i in range(seen + 1, len(covariance)):
+        _blend(1.0, covariance, i, -gain[seen, i], gain, seen)
