@@ -79,7 +79,7 @@ def standard_errors(
         inner = np.flatnonzero(~axes.walled & ~axes.idle)
         hessian = _hessian(trials, values, loss, steps, inner)
         scores = _scores(make_draws(monitor) if make_draws else terms, values, steps, inner)
-        spread = _gradient_variance(scores, serial, make_draws is not None)
+        spread = gradient_variance(scores, serial, make_draws is not None)
         at_bound = axes.walled & (np.minimum(values - box.low, box.high - values) < axes.step)
         at_edge = axes.walled & ~at_bound
         return vars(_invert(hessian, spread, steps, inner, axes.idle, at_bound, at_edge))
@@ -113,7 +113,8 @@ def _scores(terms: Terms, values: Floats, steps: Floats, inner: Integers) -> Flo
     return scores
 
 
-def _gradient_variance(scores: Floats, serial: bool, drawn: bool) -> Floats:
+def gradient_variance(scores: Floats, serial: bool, drawn: bool) -> Floats:
+    """The variance of the sum of the rows of `scores`, or if they are `drawn`, of one row."""
     count, parameters = scores.shape
     if count <= parameters:
         return np.full((parameters, parameters), np.nan)

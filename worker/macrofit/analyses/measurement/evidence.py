@@ -10,7 +10,7 @@ from macrofit.analyses.checks import singularity, unit_warnings
 from macrofit.analyses.report import Report, rows
 from macrofit.analyses.unfiltered import require_unfiltered
 from macrofit.arrays import Floats
-from macrofit.estimation.uncertainty import _gradient_variance
+from macrofit.estimation.uncertainty import gradient_variance
 from macrofit.models.measurement import MeasuredModel, systems
 from macrofit.models.measurement.smoother import smooth
 from macrofit.models.state_space import StateSpace
@@ -101,7 +101,7 @@ def _compare(report: Report, terms: Mapping[str, Floats], given: int) -> None:
         return
     gains = terms["filtering"] - terms["classical"]
     # Vuong's test, with Newey-West weights.
-    error = float(np.sqrt(_gradient_variance(gains[:, None], True, False)[0, 0]))
+    error = float(np.sqrt(gradient_variance(gains[:, None], True, False)[0, 0]))
     tied = not abs(gains.sum()) > 1e-6
     favoured = None if tied else "filtering" if gains.sum() > 0 else "classical"
     p_value = math.erfc(abs(gains.sum()) / (error * math.sqrt(2))) if error and not tied else np.nan
