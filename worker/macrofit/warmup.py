@@ -74,4 +74,4 @@ def _run_all(requests: Iterable[dict[str, Any]]) -> None:
 if __name__ == "__main__":
     logging.disable()
     # Requests without a model come first: the first process is busy with the solver's kernels.
-    _run_all(sorted(REQUESTS[::-1], key=lambda request: "model" in request))
+    _run_all(sorted(REQUESTS, key=lambda request: "model" not in request)[::-1])

@@ -28,7 +28,9 @@ class Cron:
 
     def after(self, time: float) -> int | None:
         """The first time that is later than `time`, if there is one."""
-        return next((int(each.timestamp()) for each in self._times(time)), None)
+        # In an hour that the clock repeats, the first candidate may lie in its first pass.
+        onward = (int(each.timestamp()) for each in self._times(time))
+        return next((each for each in onward if each > time), None)
 
     def since(self, due: int, now: float) -> tuple[int, int]:
         """The latest time up to `now`, and the number before it from `due` on (at most 10,000)."""

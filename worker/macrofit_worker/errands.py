@@ -6,8 +6,8 @@ from typing import Literal
 
 from macrofit.schemas.errors import MacrofitError
 from macrofit_worker import failures, layout, results
+from macrofit_worker.connection import connect
 from macrofit_worker.settings import Settings
-from macrofit_worker.steps import connect
 from macrofit_worker.store import Store
 
 _log = logging.getLogger(__name__)

@@ -20,11 +20,12 @@
 """
 
 import json
+import re
 from collections.abc import Mapping
 from importlib.resources import files
 from typing import Any
 
-from macrofit.schemas.errors import MacrofitError
+from macrofit.schemas.errors import MacrofitError, listing
 
 FORMAT = 1
 PREFIX = "macrofit:"
@@ -81,3 +82,19 @@ def require_format(found: int | str) -> None:
             hint="Upgrade every gateway and worker to the same version.",
             status=409,
         )
+
+
+def unknown_version(name: str, version: str, fields: list[bytes]) -> MacrofitError:
+    """The error for a version that is not among the `fields` of a set's hash."""
+    versions = listing(str(each) for each in reversed(versions_in(fields)))
+    return MacrofitError(
+        "unknown_dataset",
+        f"The data set '{name}' has no version '{version[:20]}'.",
+        hint=f"Its versions are {versions}." if versions else "It has been deleted.",
+        status=404,
+    )
+
+
+def versions_in(fields: list[bytes]) -> list[int]:
+    matches = (re.fullmatch(rb"info:(\d+)", field) for field in fields)
+    return sorted(int(match[1]) for match in matches if match)

@@ -14,8 +14,9 @@ from celery.worker import state
 from redis import RedisError
 
 from macrofit_worker import failures, layout
+from macrofit_worker.connection import connect
 from macrofit_worker.settings import Settings
-from macrofit_worker.steps import Step, connect
+from macrofit_worker.steps import Step
 
 _BEAT_SECONDS = 0.5
 _BEATS_TO_GIVE_UP = 3

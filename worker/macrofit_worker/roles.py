@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import billiard.util
 from celery import signals
 
 from macrofit_worker import layout
@@ -70,6 +71,7 @@ def scheduler(settings: Settings) -> int:
 def _work(app: Any, settings: Settings, processes: int, watchdog: Watchdog) -> int:
     _on(signals.worker_process_init, lambda **_: _limit_memory(settings.job_memory_bytes))
     _on(signals.worker_ready, lambda **_: watchdog.start())
+    _on(signals.worker_ready, lambda sender, **_: _notice_deaths_sooner(sender))
     _on(signals.worker_shutting_down, lambda **_: watchdog.stop())
     gc.freeze()  # The children then share what is loaded, and never sweep it.
     worker = app.Worker(
@@ -80,8 +82,20 @@ def _work(app: Any, settings: Settings, processes: int, watchdog: Watchdog) -> i
         without_mingle=True,
         without_heartbeat=True,
     )
+    _quieten()
     worker.start()
     return int(worker.exitcode or 0)
+
+
+def _notice_deaths_sooner(consumer: Any) -> None:
+    """Celery by itself frees the place of a dead child's task only every five seconds."""
+    consumer.timer.call_repeatedly(0.5, consumer.pool.maintain_pool)
+
+
+def _quieten() -> None:
+    """Keep the log structured, and report a child's death once and without Celery's own trace."""
+    billiard.util.get_logger().propagate = True
+    logging.getLogger("celery.worker.request").setLevel(logging.CRITICAL)
 
 
 def _on(signal: Any, receiver: Any) -> None:

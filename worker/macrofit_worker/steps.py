@@ -9,32 +9,19 @@ from itertools import chain
 from typing import Any, Self, TypeVar
 
 import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
 from macrofit.schemas.errors import MacrofitError
 from macrofit_worker import failures, layout
+from macrofit_worker.connection import connect
 from macrofit_worker.layout import key
 from macrofit_worker.settings import Settings
-from macrofit_worker.store.datasets import unknown_version
 
-OUTAGE = (redis.ConnectionError, redis.TimeoutError)
+_OUTAGE = (redis.ConnectionError, redis.TimeoutError)
 Answer = TypeVar("Answer")
 
 _OUTPUTS_A_READ = 64
 
 _log = logging.getLogger(__name__)
-
-
-def connect(settings: Settings, timeout: float = 30) -> Any:
-    """A blocking client that reports an outage at once."""
-    return redis.Redis.from_url(
-        settings.server_url,
-        protocol=2,
-        socket_timeout=timeout,
-        socket_connect_timeout=2,
-        retry=Retry(NoBackoff(), 0),
-    )
 
 
 @dataclass(frozen=True)
@@ -150,7 +137,9 @@ class Steps:
         if blob is None and _patiently(
             lambda: self._redis.hexists(key("versions", claim.team), name)
         ):
-            error = unknown_version(name, version, _patiently(lambda: self._redis.hkeys(record)))
+            error = layout.unknown_version(
+                name, version, _patiently(lambda: self._redis.hkeys(record))
+            )
             error.status = 422
             raise error
         return blob
@@ -168,7 +157,7 @@ def _patiently(call: Callable[[], Answer]) -> Answer:
     while True:
         try:
             return call()
-        except OUTAGE as error:
+        except _OUTAGE as error:
             if not warned:
                 _log.warning("Waiting for Redis: %s", error)
             warned = True

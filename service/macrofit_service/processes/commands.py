@@ -16,8 +16,8 @@ from macrofit_service.processes.embedded import DataDirectory, attached, embedde
 from macrofit_service.processes.health import responds
 from macrofit_service.processes.listening import listen, local_url
 from macrofit_service.processes.supervisor import Child, stop, stop_signal, supervise
+from macrofit_worker.connection import connect
 from macrofit_worker.settings import Settings
-from macrofit_worker.steps import connect
 
 _REDIS_PATIENCE_SECONDS = 10
 

@@ -43,6 +43,7 @@ class Child:
         self.process = subprocess.Popen(
             self.command,
             stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
             env={**os.environ, **self.environment},
             pass_fds=self.descriptors,
             process_group=self._guard.pid,

@@ -1,12 +1,11 @@
 """A team's data sets. Each upload is a new version, and a version never changes."""
 
-import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
-from macrofit.schemas.errors import MacrofitError, did_you_mean, listing
-from macrofit_worker.layout import key, require_format
+from macrofit.schemas.errors import MacrofitError, did_you_mean
+from macrofit_worker.layout import key, require_format, unknown_version, versions_in
 from macrofit_worker.records import DatasetInfo, Page
 from macrofit_worker.store.database import Database, number_in, require_name
 
@@ -57,7 +56,7 @@ class Datasets:
         """Newest first."""
         newest = await self._newest(team, name)
         below = newest + 1 if cursor is None else number_in(cursor)
-        stored = _versions(await self._redis.hkeys(key("dataset", team, name)))
+        stored = versions_in(await self._redis.hkeys(key("dataset", team, name)))
         versions = [version for version in reversed(stored) if version < below]
         items = await self._infos(team, [(name, version) for version in versions[:limit]])
         return Page(items=items, next=str(versions[limit - 1]) if len(versions) > limit else None)
@@ -81,22 +80,6 @@ class Datasets:
             pipeline.hget(key("dataset", team, name), f"info:{version}")
         found = zip(wanted, await pipeline.execute(), strict=True)
         return [_info(info, version) for (_, version), info in found if info]
-
-
-def unknown_version(name: str, version: str, fields: list[bytes]) -> MacrofitError:
-    """The error for a version that is not among the `fields` of a set's hash."""
-    versions = listing(str(each) for each in reversed(_versions(fields)))
-    return MacrofitError(
-        "unknown_dataset",
-        f"The data set '{name}' has no version '{version[:20]}'.",
-        hint=f"Its versions are {versions}." if versions else "It has been deleted.",
-        status=404,
-    )
-
-
-def _versions(fields: list[bytes]) -> list[int]:
-    matches = (re.fullmatch(rb"info:(\d+)", field) for field in fields)
-    return sorted(int(match[1]) for match in matches if match)
 
 
 def _info(stored: str | bytes, version: int) -> DatasetInfo:

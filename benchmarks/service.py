@@ -1,0 +1,130 @@
+"""What the service adds to the library: `python -m benchmarks.service [--cold]`, from the root."""
+
+import argparse
+import http.client
+import json
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+import macrofit
+from tests.harness import Service, until
+
+TRIVIAL = {
+    "analysis": "solve",
+    "model": {"type": "catalog", "name": "kpr_rbc"},
+    "options": {"horizon": 4},
+}
+
+
+def bootstrap(replications: int) -> dict[str, Any]:
+    series = {name: f"diff(log({name}))" for name in ("gdp", "consumption", "investment", "hours")}
+    data = {"dataset": "us_macro", "start": "1970Q1", "end": "2019Q4", "series": series}
+    return {"analysis": "tunnels", "data": data, "options": {"replications": replications}}
+
+
+def seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+@contextmanager
+def serving(workers: int, cold: bool = False) -> Iterator[tuple[Service, float]]:
+    """A service with default settings, and the seconds until it was ready."""
+    with tempfile.TemporaryDirectory() as folder:
+        service = Service(folder, workers=workers, log_level="info")
+        if cold:
+            service.environment["NUMBA_CACHE_DIR"] = f"{folder}/kernels"
+        try:
+            yield service, seconds(service.start)
+        finally:
+            service.stop()
+
+
+def ask(connection: http.client.HTTPConnection, path: str, body: object = None) -> Any:
+    """The lightest client there is, so that the time is the service's."""
+    if body is None:
+        connection.request("GET", path)
+    else:
+        connection.request("POST", path, json.dumps(body), {"Content-Type": "application/json"})
+    answer = connection.getresponse()
+    content = json.load(answer)
+    if answer.status >= 300:
+        raise RuntimeError(content)
+    return content
+
+
+def connect(service: Service) -> closing[http.client.HTTPConnection]:
+    return closing(http.client.HTTPConnection("127.0.0.1", service.settings.port))
+
+
+def overhead(service: Service) -> float:
+    """Median milliseconds from submitting to holding the result, less those in process."""
+    with connect(service) as connection:
+
+        def served() -> None:
+            job = ask(connection, "/v1/jobs?wait=30", TRIVIAL)
+            ask(connection, f"/v1/jobs/{job['id']}/result")
+
+        pairs = [(seconds(served), seconds(lambda: macrofit.run(TRIVIAL))) for _ in range(110)]
+    through, direct = map(statistics.median, zip(*pairs[10:], strict=True))
+    return 1000 * (through - direct)
+
+
+def status_reads(service: Service) -> float:
+    """Reads a second, one after another, while every worker is busy."""
+    id = service.submit(bootstrap(200_000))
+    until(lambda: service.job(id)["progress"] > 0)
+    with connect(service) as connection:
+        elapsed = seconds(lambda: [ask(connection, f"/v1/jobs/{id}") for _ in range(1000)])
+    if service.http.delete(f"/v1/jobs/{id}").status_code != 200:
+        raise RuntimeError("the long job ended before the reads did")
+    return 1000 / elapsed
+
+
+def long_job(service: Service, replications: int) -> tuple[float, Any]:
+    """The best of three times, and the tables."""
+    request, tables = bootstrap(replications), []
+    best = min(seconds(lambda: tables.append(service.run(request)["tables"])) for _ in range(3))
+    return best, tables[-1]
+
+
+def show(work: str, figure: str, target: str, met: bool) -> bool:
+    print(f"{work:<44}{figure:>22}   {target:<16}{'met' if met else 'MISSED'}", flush=True)
+    return met
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cold", action="store_true", help="also time a first start")
+    parser.add_argument("--replications", type=int, default=100_000)
+    arguments = parser.parse_args()
+    met = []
+    with serving(1) as (service, _):
+        alone, answer = long_job(service, arguments.replications)
+    with serving(2) as (service, start):
+        met.append(show("Ready, with cached kernels", f"{start:.1f} s", "5 s", start <= 5))
+        added = overhead(service)
+        met.append(show("A trivial job, over in process", f"{added:.1f} ms", "30 ms", added < 30))
+        shared, same = long_job(service, arguments.replications)
+        ratio = alone / shared
+        figure = f"{alone:.1f} / {shared:.1f} s = {ratio:.2f}"
+        met.append(show("A long bootstrap, two workers against one", figure, "1.8", ratio >= 1.8))
+        met.append(show("  with the same numbers", str(same == answer), "True", same == answer))
+        rate = status_reads(service)
+        met.append(show("Status reads during a long job", f"{rate:.0f} /s", "200 /s", rate >= 200))
+    if arguments.cold:
+        with serving(2, cold=True) as (service, start):
+            said = "Compiling the numerical kernels" in service.log.read_text()
+        met.append(
+            show("Ready, at a first start", f"{start:.0f} s", "60 s, said", start < 60 and said)
+        )
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
