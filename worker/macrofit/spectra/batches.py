@@ -1,0 +1,163 @@
+"""Time-domain work on a batch of samples, held as (series, time, replications)."""
+
+import numpy as np
+
+from macrofit.arrays import Floats
+from macrofit.kernels import vector_kernel
+
+_MOST_DIRECT_LAGS = 60
+
+
+def as_batch(values: Floats) -> Floats:
+    """(T, N) -> (N, T, 1), a copy."""
+    return np.array(values.T[:, :, None], dtype=float, order="C")
+
+
+def demeaned(batch: Floats) -> Floats:
+    return batch - batch.mean(axis=1, keepdims=True)
+
+
+def lagged_products(batch: Floats, lags: int) -> Floats:
+    """S[k, i, j] = sum over t of y_i(t) y_j(t - k), for k = 0..lags; (lags + 1, N, N, B)."""
+    series, length, count = batch.shape
+    products = np.zeros((lags + 1, series, series, count))
+    if lags <= _MOST_DIRECT_LAGS:
+        _add_products(batch, products)
+        return products
+    padded = 1 << (length + lags).bit_length()
+    transform = np.fft.rfft(batch, padded, axis=1)
+    for row in range(series):
+        circular = np.fft.irfft(transform[row] * transform.conj(), padded, axis=1)
+        products[:, row] = circular[:, : lags + 1].swapaxes(0, 1)
+    return products
+
+
+def whitening_filters(batch: Floats, lags: int) -> Floats:
+    """L^-1 (I - A1 z - ... - Ap z^p) of each sample's least-squares VAR, as (N, N, B, p + 1).
+
+    L L' is the residual covariance. These are the last N rows of the inverse Cholesky factor of
+    the moment matrix of (y(t-p), ..., y(t)). A singular sample gives NaN.
+    """
+    series, length, count = batch.shape
+    batch = demeaned(batch)
+    size = series * (lags + 1)
+    moments = np.empty((size, size, count))
+    _fill_moments(batch, lagged_products(batch, lags), moments)
+    rows = np.zeros((series, size, count))
+    _invert_last_rows(moments, rows)
+    by_lag = rows.reshape(series, lags + 1, series, count)[:, ::-1].transpose(0, 2, 3, 1)
+    return np.multiply(by_lag, np.sqrt(length - lags), order="C")
+
+
+@vector_kernel
+def autoregress(coefficients: Floats, y: Floats) -> None:
+    """y(t) += A1 y(t-1) + ... + Ap y(t-p) in place, from t = p on; `coefficients` is (p, N, N)."""
+    lags = len(coefficients)
+    series, length, count = y.shape
+    for t in range(lags, length):
+        for i in range(series):
+            for k in range(lags):
+                for j in range(series):
+                    weight = coefficients[k, i, j]
+                    for n in range(count):
+                        y[i, t, n] += weight * y[j, t - 1 - k, n]
+
+
+@vector_kernel
+def multiply_banded(band: Floats, shocks: Floats, y: Floats) -> None:
+    """y += P e, where band[c, d] = P[c + d, c]; e and y are (rows, B)."""
+    rows, count = shocks.shape
+    for column in range(rows):
+        for below in range(min(band.shape[1], rows - column)):
+            weight = band[column, below]
+            for n in range(count):
+                y[column + below, n] += weight * shocks[column, n]
+
+
+@vector_kernel
+def _add_products(y: Floats, products: Floats) -> None:
+    series, length, count = y.shape
+    for start in range(0, length, 4):
+        for k in range(min(len(products), length - start)):
+            s, t = start, start + k
+            for i in range(series):
+                for j in range(series):
+                    if t + 4 <= length:  # Four periods at a time, to store less often.
+                        for n in range(count):
+                            products[k, i, j, n] += (
+                                y[i, t, n] * y[j, s, n]
+                                + y[i, t + 1, n] * y[j, s + 1, n]
+                                + y[i, t + 2, n] * y[j, s + 2, n]
+                                + y[i, t + 3, n] * y[j, s + 3, n]
+                            )
+                    else:
+                        for step in range(length - t):
+                            for n in range(count):
+                                products[k, i, j, n] += y[i, t + step, n] * y[j, s + step, n]
+
+
+@vector_kernel
+def _fill_moments(y: Floats, products: Floats, moments: Floats) -> None:
+    """The lower triangle of the centred moments of (y(t-p), ..., y(t)), summed over t >= p.
+
+    Block (a + 1, b + 1) sums the same products as block (a, b), but for one at each end.
+    """
+    series, length, count = y.shape
+    lags = len(products) - 1
+    used = length - lags
+    sums = np.zeros((len(moments), count))  # y has mean zero, so a window sums to minus the rest.
+    for row in range(len(moments)):
+        a, i = row // series, row % series
+        for outside in range(lags):
+            t = outside if outside < a else outside + used
+            for n in range(count):
+                sums[row, n] -= y[i, t, n]
+        for column in range(row + 1):
+            b, j = column // series, column % series
+            if b == 0:
+                for n in range(count):
+                    moments[row, column, n] = products[a, i, j, n]
+                for t in range(used, length - a):
+                    for n in range(count):
+                        moments[row, column, n] -= y[i, t + a, n] * y[j, t, n]
+            else:
+                for n in range(count):
+                    moments[row, column, n] = (
+                        moments[row - series, column - series, n]
+                        - y[i, a - 1, n] * y[j, b - 1, n]
+                        + y[i, a - 1 + used, n] * y[j, b - 1 + used, n]
+                    )
+    for row in range(len(moments)):
+        for column in range(row + 1):
+            for n in range(count):
+                moments[row, column, n] -= sums[row, n] * sums[column, n] / used
+
+
+@vector_kernel
+def _invert_last_rows(m: Floats, rows: Floats) -> None:
+    """Factor m = L L' in place, with 1 / L on the diagonal; `rows` gets the last rows of L^-1."""
+    size, _, count = m.shape
+    total = np.empty(count)
+    for i in range(size):
+        for j in range(i + 1):
+            for n in range(count):
+                total[n] = m[i, j, n]
+            for k in range(j):
+                for n in range(count):
+                    total[n] -= m[i, k, n] * m[j, k, n]
+            if j < i:
+                for n in range(count):
+                    m[i, j, n] = total[n] * m[j, j, n]
+            else:
+                for n in range(count):
+                    m[i, i, n] = 1.0 / np.sqrt(total[n])
+    for row in range(len(rows)):
+        last = size - len(rows) + row
+        for j in range(last, -1, -1):
+            for n in range(count):
+                total[n] = 1.0 if j == last else 0.0
+            for k in range(j + 1, last + 1):
+                for n in range(count):
+                    total[n] -= rows[row, k, n] * m[k, j, n]
+            for n in range(count):
+                rows[row, j, n] = total[n] * m[j, j, n]

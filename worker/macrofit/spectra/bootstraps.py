@@ -1,0 +1,174 @@
+"""Five ways to draw samples like the data. Each fills a batch (N, T, B), one generator a sample."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cholesky_banded
+from scipy.linalg.blas import dtbsv
+
+from macrofit.arrays import Complexes, Floats
+from macrofit.schemas.errors import MacrofitError
+from macrofit.schemas.spectrum import LagWindowSpec, SpectrumSpec
+from macrofit.series.transforms import detrend
+from macrofit.spectra.batches import as_batch, autoregress, multiply_banded
+from macrofit.spectra.estimators import Estimator, LagWindowEstimator, VarEstimator
+from macrofit.spectra.fitting import window_estimator
+from macrofit.spectra.frequencies import fourier_transform
+from macrofit.spectra.var import Var
+
+_MOST_BAND_BYTES = 160_000_000
+
+Generators = Sequence[np.random.Generator]
+
+
+class Bootstrap(ABC):
+    """Draws samples with the length and the mean of `values` (T, N)."""
+
+    values: Floats
+
+    @abstractmethod
+    def deviations(self, rngs: Generators) -> Floats:
+        """Samples less the data's mean, as (N, T, B)."""
+
+    def sample(self, rng: np.random.Generator) -> Floats:
+        """One sample, (T, N)."""
+        return np.ascontiguousarray(self.deviations([rng])[:, :, 0].T + self.values.mean(axis=0))
+
+
+@dataclass(frozen=True)
+class SieveBootstrap(Bootstrap):
+    """A VAR driven by its own residuals, drawn with replacement, from a random stretch of data.
+
+    `trends` maps a series' position to the kinks of a linear trend that is then taken out of it.
+    """
+
+    values: Floats
+    var: Var
+    trends: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+
+    def deviations(self, rngs: Generators) -> Floats:
+        var = self.var
+        uniform = np.array([rng.random(len(self.values)) for rng in rngs]).T
+        picks = (uniform * len(var.residuals)).astype(np.intp, order="C")
+        batch = var.residuals.T.take(picks, axis=1)
+        stretch = picks[0] + np.arange(var.lags)[:, None]
+        batch[:, : var.lags] = (var.values[stretch] - var.values.mean(axis=0)).transpose(2, 0, 1)
+        autoregress(var.coefficients, batch)
+        for place, kinks in self.trends.items():
+            batch[place] = detrend(batch[place], kinks)
+        return batch
+
+
+@dataclass(frozen=True)
+class CholeskyBootstrap(Bootstrap):
+    """y = mean + P e, where P P' is the block-Toeplitz matrix of the tapered autocovariances.
+
+    e is standard normal if `parametric`, else drawn from the standardised P^-1 (data - mean).
+    """
+
+    values: Floats
+    taper: LagWindowEstimator
+    parametric: bool
+
+    @cached_property
+    def band(self) -> Floats:
+        """band[c, d] = P[c + d, c], with series running fastest; (N T, N (lags + 1))."""
+        length, series = self.values.shape
+        column = self.taper.autocovariances(as_batch(self.values)).reshape(-1, series)
+        period = np.zeros((series, len(column)))
+        for place in range(series):
+            period[place, : len(column) - place] = column[place:, place]
+        covariance = np.tile(period, (length, 1)).T
+        return cholesky_banded(covariance, overwrite_ab=True, lower=True, check_finite=False).T
+
+    @cached_property
+    def residuals(self) -> Floats:
+        centred = (self.values - self.values.mean(axis=0)).ravel()
+        residuals = dtbsv(self.band.shape[1] - 1, self.band.T, centred, lower=1)
+        return (residuals - residuals.mean()) / residuals.std()
+
+    def deviations(self, rngs: Generators) -> Floats:
+        size = self.values.size
+        if self.parametric:
+            shocks = [rng.standard_normal(size) for rng in rngs]
+        else:
+            shocks = [self.residuals[rng.integers(size, size=size)] for rng in rngs]
+        stacked = np.zeros((size, len(rngs)))
+        multiply_banded(self.band, np.ascontiguousarray(np.array(shocks).T), stacked)
+        return np.ascontiguousarray(stacked.reshape(*self.values.shape, -1).swapaxes(0, 1))
+
+
+@dataclass(frozen=True)
+class PeriodogramBootstrap(Bootstrap):
+    """A sample whose periodogram is F^(1/2) z z* F^(1/2), independently at each frequency.
+
+    z z* is complex Wishart if `parametric`, else drawn from the data's own F^(-1/2) I F^(-1/2),
+    rescaled to have mean one. `root` is F^(1/2) at j = 1, ..., T // 2.
+    """
+
+    values: Floats
+    root: Complexes
+    parametric: bool
+
+    @cached_property
+    def residuals(self) -> Complexes:
+        inside = (len(self.values) - 1) // 2
+        transform = fourier_transform(self.values)[1 : inside + 1, :, None]
+        white = np.linalg.solve(self.root[:inside], transform)[:, :, 0]
+        return np.linalg.solve(_hermitian_root(white.T @ white.conj() / inside), white.T).T
+
+    def deviations(self, rngs: Generators) -> Floats:
+        length, series = self.values.shape
+        transform = np.zeros((length // 2 + 1, series, len(rngs)), dtype=complex)
+        transform[1:] = self.root @ np.stack([self._white(rng) for rng in rngs], axis=-1)
+        if length % 2 == 0:
+            transform[-1] *= np.sqrt(2)  # Only the real part counts at frequency pi.
+        batch = np.fft.irfft(transform * np.sqrt(2 * np.pi * length), length, axis=0)
+        return np.ascontiguousarray(batch.swapaxes(0, 1))
+
+    def _white(self, rng: np.random.Generator) -> Complexes:
+        count, series, _ = self.root.shape
+        if self.parametric:
+            return rng.standard_normal((count, 2 * series)).view(complex) / np.sqrt(2)
+        picks = rng.integers(len(self.residuals), size=count)
+        return self.residuals[picks] * np.exp(2j * np.pi * rng.random((count, 1)))
+
+
+def cholesky_bootstrap(
+    values: Floats, spec: SpectrumSpec | None = None, parametric: bool = True
+) -> CholeskyBootstrap:
+    """The taper is the window of `spec` if that keeps the covariance banded and positive definite,
+    and otherwise Parzen's, with an automatic bandwidth.
+    """
+    if not (isinstance(spec, LagWindowSpec) and spec.window in ("bartlett", "parzen")):
+        spec = LagWindowSpec(window="parzen")
+    taper = window_estimator(values, spec)
+    size = 8 * values.size * values.shape[1] * ((taper.spec.lags or 0) + 1)
+    if size > _MOST_BAND_BYTES:
+        raise MacrofitError(
+            "bootstrap_too_large",
+            f"The Cholesky factor for {taper.describe()} would take {size / 1e6:.0f} MB, and the "
+            f"limit is {_MOST_BAND_BYTES / 1e6:.0f} MB.",
+            hint="Use a Bartlett or Parzen window with fewer lags, or another bootstrap.",
+            pointer="/options/spectrum",
+        )
+    return CholeskyBootstrap(values, taper, parametric)
+
+
+def periodogram_bootstrap(estimator: Estimator, parametric: bool) -> PeriodogramBootstrap:
+    values = estimator.values
+    frequencies = 2 * np.pi * np.arange(1, len(values) // 2 + 1) / len(values)
+    source = estimator.var if isinstance(estimator, VarEstimator) else estimator
+    # The root is taken of standardised series, so that it does not depend on their units.
+    scale = values.std(axis=0)[:, None]
+    factor = source.factor(frequencies) / scale
+    root = scale * _hermitian_root(factor @ factor.conj().swapaxes(1, 2))
+    return PeriodogramBootstrap(values, root, parametric)
+
+
+def _hermitian_root(matrices: Complexes) -> Complexes:
+    roots, vectors = np.linalg.eigh(matrices)
+    return vectors * np.sqrt(roots.clip(0))[..., None, :] @ vectors.conj().swapaxes(-1, -2)

@@ -1,0 +1,38 @@
+"""Fourier frequencies, bands of periods, and the periodogram."""
+
+import numpy as np
+
+from macrofit.arrays import Complexes, Flags, Floats
+
+Band = tuple[float, float | None]
+
+
+def fourier_frequencies(length: int) -> Floats:
+    """w(j) = 2 pi j / T for every j that puts it strictly inside (0, pi)."""
+    return 2 * np.pi * np.arange(1, (length + 1) // 2) / length
+
+
+def band_limits(band: Band | None) -> tuple[float, float]:
+    """The lowest and highest frequency of a band of periods; no band is 0 to pi."""
+    shortest, longest = band or (2.0, None)
+    return (2 * np.pi / longest if longest else 0.0), 2 * np.pi / shortest
+
+
+def in_band(frequencies: Floats, band: Band | None) -> Flags:
+    """Which frequencies lie in a band of periods. Both ends count, whatever the rounding."""
+    low, high = band_limits(band)
+    return (frequencies >= low * (1 - 1e-12)) & (frequencies <= high * (1 + 1e-12))
+
+
+def fourier_transform(values: Floats) -> Complexes:
+    """d(j) = sum over t of (y(t) - mean) exp(-i w(j) t) / sqrt(2 pi T), for j = 0, ..., T // 2.
+
+    `values` is (T, N) and the result is (T // 2 + 1, N).
+    """
+    return np.fft.rfft(values - values.mean(axis=0), axis=0) / np.sqrt(2 * np.pi * len(values))
+
+
+def periodogram(values: Floats) -> Complexes:
+    """I(j) = d(j) d(j)*, of shape (T // 2 + 1, N, N)."""
+    transform = fourier_transform(values)
+    return transform[:, :, None] * transform[:, None, :].conj()

@@ -1,0 +1,33 @@
+"""Bootstrap replications of a spectral estimate, in batches of bounded size."""
+
+from collections.abc import Iterator
+
+from macrofit.arrays import Floats
+from macrofit.spectra.bootstraps import Bootstrap
+from macrofit.spectra.estimators import Estimator
+from macrofit.spectra.planes import Grid
+from macrofit.work import replication_rng
+
+_BATCH, _BATCH_CELLS = 64, 1_500_000
+_CHUNK, _CHUNK_COST = 256, 8_000_000
+
+
+def chunk_size(cost: int) -> int:
+    """Replications in a chunk of about a second, if one costs `cost` tenths of a microsecond."""
+    size = _CHUNK
+    while size > 16 and size * cost > _CHUNK_COST:
+        size //= 2
+    return size
+
+
+def replicate(
+    bootstrap: Bootstrap, estimator: Estimator, grid: Grid, seed: int, run: range, *stream: int
+) -> Iterator[Floats]:
+    """Planes of the spectra of the replications in `run`, in order, a few at a time."""
+    length, series = bootstrap.values.shape
+    lags = getattr(estimator.spec, "lags", 0)
+    moments = (series * (lags + 1)) ** 2 if estimator.spec.method == "var" else series**2 * lags
+    size = min(_BATCH, max(1, _BATCH_CELLS // max(length * series, moments)))
+    for start in range(0, len(run), size):
+        rngs = [replication_rng(seed, index, *stream) for index in run[start : start + size]]
+        yield from estimator.spectra(bootstrap.deviations(rngs), grid)

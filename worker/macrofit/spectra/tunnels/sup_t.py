@@ -1,0 +1,151 @@
+"""The default tunnel: a simultaneous band for the true spectrum, on scales that steady the variance.
+
+A density's error is that of log F_ii. For a pair, write F_ij / sqrt(F_ii F_jj - |F_ij|^2) as
+x + iy, with x along the true phase. The error in asinh x stands for the coherence, and y for the
+phase; neither has a law that depends much on the true coherence.
+
+Samples come from a VAR whose spectrum is known. A pilot run gives each error's mean (the bias) and
+standard deviation, and the main run gives quantiles of the largest standardised error.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from macrofit.arrays import Complexes, Floats, Integers
+from macrofit.kernels import vector_kernel
+from macrofit.spectra.planes import to_planes
+from macrofit.spectra.tunnels.curves import Curves, Tunnel
+from macrofit.spectra.tunnels.experiment import Experiment, require_finite
+from macrofit.work import Monitor, Payload, Plan, Stage
+
+_PILOT_STREAM = 1
+_FEWEST_PILOTS, _MOST_PILOTS = 256, 2048
+
+
+@dataclass(frozen=True)
+class SupT:
+    """Tunnels of every level. `estimate`, `bias` and `spread` are (C, F).
+
+    `critical` (C + P, R) holds the ordered critical values of each curve, and then those of the
+    length of each of the P pairs' errors in the plane of x and y.
+    """
+
+    curves: Curves
+    estimate: Floats
+    bias: Floats
+    spread: Floats
+    critical: Floats
+
+    def tunnel(self, ranks: Integers) -> Tunnel:
+        """The tunnel that takes each curve's critical value from the column `ranks` (C,)."""
+        curves = self.curves
+        density, coherence, phase = curves.density, curves.coherence, curves.phase
+        columns = np.r_[ranks, ranks[coherence]][:, None]
+        critical, circle = np.split(np.take_along_axis(self.critical, columns, 1), [curves.count])
+        below, above = self.bias + critical * self.spread, critical * self.spread - self.bias
+        edges = np.empty((2, *self.estimate.shape))
+        edges[:, density] = self.estimate[density] * np.exp([-below[density], above[density]])
+
+        # The estimate's x^2 + y^2 includes the error in y, so near zero it is too large. Taking
+        # that out makes the lower edge leave zero just when the error's length cannot explain it.
+        size = np.sqrt(self.estimate[coherence] / (1 - self.estimate[coherence]))
+        radius = circle * np.hypot(self.spread[coherence], self.spread[phase])
+        sideways = (np.sinh(radius) ** 2 - np.sinh(below[coherence]) ** 2).clip(0)
+        least = np.arcsinh(np.sqrt((size**2 - sideways).clip(0))) - below[coherence]
+        most = np.arcsinh(size) + above[coherence]
+        edges[:, coherence] = np.tanh([least.clip(0), most]) ** 2
+
+        # If x may be zero or less, the series may be unrelated, and any phase is possible.
+        across = critical[phase] * self.spread[phase]
+        known = size > np.maximum(across, np.sinh(critical[phase] * self.spread[coherence]))
+        arc = np.where(known, np.arctan2(across, np.sqrt((size**2 - across**2).clip(0))), np.pi)
+        edges[:, phase] = self.estimate[phase] + np.array([-arc, arc])
+        return Tunnel(*edges)
+
+
+def sup_t(experiment: Experiment, truth: Complexes, allowance: float) -> Plan[SupT]:
+    """`truth` (F, N, N) is the spectrum of the process that the experiment draws from.
+
+    `allowance` is room, in standard deviations, for a bias that those samples do not have.
+    """
+    curves = experiment.curves
+    angles = curves.of(truth)[curves.phase]
+    steady = partial(_steadied, curves, np.array([np.cos(angles), np.sin(angles)]))
+    target = steady(to_planes(truth))
+
+    def pilot(run: range, monitor: Monitor) -> Payload:
+        sums = np.zeros((2, *experiment.estimate.shape))
+        for planes in experiment.spectra(run, monitor, _PILOT_STREAM):
+            errors = steady(planes) - target
+            sums += errors.sum(axis=1), (errors**2).sum(axis=1)
+        return {"sums": sums}
+
+    pilots = min(max(experiment.replications // 8, _FEWEST_PILOTS), _MOST_PILOTS)
+    chunks = [partial(pilot, run) for run in experiment.runs(pilots)]
+    outputs = yield Stage("Measuring the estimate's bias and spread", chunks)
+    bias, square = require_finite(sum(output["sums"] for output in outputs) / pilots)
+    bias[curves.phase] = 0
+    variance = square - bias**2
+    expected = target[:, 0] + bias
+    precision = 1 / np.vstack([variance, variance[curves.coherence] + variance[curves.phase]])
+
+    def largest(planes: Floats) -> Floats:
+        squares = np.empty((len(precision), *planes.shape[3:]))
+        _standardised_squares(steady(planes), expected, precision, squares)
+        return np.sqrt(squares.max(axis=2))
+
+    critical = yield from experiment.critical_values(largest)
+    return SupT(curves, experiment.estimate, bias, np.sqrt(variance), critical + allowance)
+
+
+def _steadied(curves: Curves, turns: Floats, planes: Floats) -> Floats:
+    """log F_ii, asinh x and y, as (C, B, F). `turns` is the cosine and sine of the true phases."""
+    scaled = np.empty((curves.count, *planes.shape[3:]))
+    _before_logarithms(planes, turns, scaled)
+    logged = scaled[: curves.phase.start]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        np.log(logged, out=logged)
+    return scaled
+
+
+@vector_kernel
+def _before_logarithms(planes: Floats, turns: Floats, scaled: Floats) -> None:
+    """asinh x = log(x + sqrt(1 + x^2)); NumPy takes the logarithms faster than a loop can."""
+    _, series, _, count, lanes = planes.shape
+    pairs, pair = turns.shape[1], 0
+    for i in range(series):
+        for draw in range(count):
+            for n in range(lanes):
+                scaled[i, draw, n] = planes[0, i, i, draw, n]
+        for j in range(i + 1, series):
+            for draw in range(count):
+                real, imag = planes[0, i, j, draw], planes[1, i, j, draw]
+                first, second = planes[0, i, i, draw], planes[0, j, j, draw]
+                along, across = scaled[series + pair, draw], scaled[series + pairs + pair, draw]
+                cosine, sine = turns[0, pair], turns[1, pair]
+                for n in range(lanes):
+                    scale = 1 / np.sqrt(first[n] * second[n] - real[n] ** 2 - imag[n] ** 2)
+                    x = (real[n] * cosine[n] + imag[n] * sine[n]) * scale
+                    y = (imag[n] * cosine[n] - real[n] * sine[n]) * scale
+                    along[n] = x + np.sqrt(1 + x * x)
+                    across[n] = y
+            pair += 1
+
+
+@vector_kernel
+def _standardised_squares(scaled: Floats, expected: Floats, precision: Floats, out: Floats) -> None:
+    curves, count, lanes = scaled.shape
+    pairs = len(out) - curves
+    for curve in range(curves):
+        for draw in range(count):
+            for n in range(lanes):
+                error = scaled[curve, draw, n] - expected[curve, n]
+                out[curve, draw, n] = error * error * precision[curve, n]
+    for row in range(curves, curves + pairs):
+        for draw in range(count):
+            for n in range(lanes):
+                x = scaled[row - 2 * pairs, draw, n] - expected[row - 2 * pairs, n]
+                y = scaled[row - pairs, draw, n] - expected[row - pairs, n]
+                out[row, draw, n] = (x * x + y * y) * precision[row, n]

@@ -1,0 +1,169 @@
+"""Vector autoregressions: the fit, the choice of order, the spectrum and simulation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from macrofit.arrays import Complexes, Floats
+from macrofit.schemas.errors import MacrofitError, listing
+from macrofit.spectra.batches import as_batch, autoregress
+
+# A series that others explain to within this share of its standard deviation is tied to them.
+_EXACT = 1e-7
+_ROWS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class Var:
+    """y(t) = c + A1 y(t-1) + ... + Ap y(t-p) + u(t).
+
+    `coefficients` is (p, N, N), `residuals` is (n, N), and `covariance` divides by n. `values`
+    holds the n + p rows that were fitted. R' R, with R the triangle `regressor_root`, is the centred
+    moment matrix of (y(t-1), ..., y(t-p)).
+    """
+
+    constant: Floats
+    coefficients: Floats
+    covariance: Floats
+    residuals: Floats
+    values: Floats
+    regressor_root: Floats
+
+    @property
+    def lags(self) -> int:
+        return len(self.coefficients)
+
+    def polynomial(self) -> Floats:
+        """I, -A1, ..., -Ap, as (p + 1, N, N)."""
+        return np.concatenate([np.eye(len(self.covariance))[None], -self.coefficients])
+
+    def factor(self, frequencies: Floats) -> Complexes:
+        """C(w) = A(exp(-iw))^-1 L / sqrt(2 pi), with L L' the covariance; (F, N, N)."""
+        powers = np.exp(-1j * np.outer(frequencies, np.arange(self.lags + 1)))
+        root = np.linalg.cholesky(self.covariance / (2 * np.pi))
+        return np.linalg.solve(np.tensordot(powers, self.polynomial(), 1), root[None] + 0j)
+
+    def spectrum(self, frequencies: Floats) -> Complexes:
+        factor = self.factor(frequencies)
+        return factor @ factor.conj().swapaxes(1, 2)
+
+    def largest_root(self) -> float:
+        """The largest modulus of the companion matrix's eigenvalues: below 1 if stationary."""
+        if not self.lags:
+            return 0.0
+        series = len(self.covariance)
+        companion = np.eye(series * self.lags, k=-series)
+        companion[:series] = np.hstack(list(self.coefficients))
+        return float(np.abs(np.linalg.eigvals(companion)).max())
+
+    def damped(self, limit: float) -> "Var":
+        """This VAR with every root shrunk by one factor, if any is above `limit`."""
+        root = self.largest_root()
+        if root <= limit:
+            return self
+        shrink = (limit / root) ** np.arange(1, self.lags + 1)
+        coefficients = self.coefficients * shrink[:, None, None]
+        mean = self.values.mean(axis=0)
+        constant = mean - coefficients.sum(axis=0) @ mean
+        return replace(self, constant=constant, coefficients=coefficients)
+
+    def stationary(self) -> "Var":
+        """This VAR, with its roots kept as far below one as the sample can tell from one."""
+        return self.damped(1 - 1 / len(self.residuals))
+
+    def simulate(self, rng: np.random.Generator, length: int) -> Floats:
+        """(length, N) with Gaussian shocks, going on from a random stretch of the data."""
+        start = rng.integers(len(self.residuals) + 1)
+        root = np.linalg.cholesky(self.covariance)
+        shocks = self.constant + rng.standard_normal((length, len(root))) @ root.T
+        path = as_batch(np.vstack([self.values[start : start + self.lags], shocks]))
+        autoregress(self.coefficients, path)
+        return np.ascontiguousarray(path[:, self.lags :, 0].T)
+
+
+def fit_var(
+    values: Floats, lags: int, presample: Floats | None = None, names: Sequence[str] = ()
+) -> Var:
+    """Least squares on `values` (T, N). The last rows of `presample` serve as the first lags."""
+    if presample is not None:
+        values = np.vstack([presample[max(0, len(presample) - lags) :], values])
+    series, size = values.shape[1], values.shape[1] * lags
+    triangle = _regression_triangle(values, lags, names)[1:, 1:]
+    slopes = np.linalg.solve(triangle[:size, :size], triangle[:size, size:])
+    coefficients = np.ascontiguousarray(slopes.reshape(lags, series, series).swapaxes(1, 2))
+    residuals = values[lags:].copy()
+    for lag, matrix in enumerate(coefficients, start=1):
+        residuals -= values[lags - lag : -lag] @ matrix.T
+    constant = residuals.mean(axis=0)
+    residuals -= constant
+    covariance = residuals.T @ residuals / len(residuals)
+    return Var(constant, coefficients, covariance, residuals, values, triangle[:size, :size])
+
+
+def most_lags(length: int, series: int) -> int:
+    """The longest VAR worth trying: one that leaves three observations for each coefficient."""
+    return max(1, min(int(1.5 * np.sqrt(length)), 40, 400 // series, length // (3 * series + 1)))
+
+
+def choose_lags(
+    values: Floats, most: int | None = None, names: Sequence[str] = (), penalty: float = 2.0
+) -> int:
+    """The order from 1 to `most` that minimises n log det(covariance) + `penalty` times the number
+    of parameters, with Hurvich and Tsai's small-sample correction. A penalty of 2 is Akaike's.
+    """
+    length, series = values.shape
+    most = most or most_lags(length, series)
+    triangle, used = _regression_triangle(values, most, names), length - most
+    scores = []
+    for lags in range(1, most + 1):
+        regressors = series * lags + 1
+        unexplained = triangle[regressors:, -series:]
+        parameters = series * regressors + series * (series + 1) / 2
+        charge = penalty * parameters / max(used - regressors - series - 1, 1)
+        scores.append(np.linalg.slogdet(unexplained.T @ unexplained)[1] + charge)
+    return int(np.argmin(scores)) + 1
+
+
+def require_independent(values: Floats, names: Sequence[str]) -> None:
+    """Refuse series of which one is a linear function of the others."""
+    _regression_triangle(values, 0, names)
+
+
+def _regression_triangle(values: Floats, lags: int, names: Sequence[str]) -> Floats:
+    """R of the QR factorisation of the rows (1, y(t-1), ..., y(t-p), y(t))."""
+    windows = sliding_window_view(values - values.mean(axis=0), lags + 1, axis=0)
+    order = [*range(lags - 1, -1, -1), lags]
+    triangle = np.empty((0, 1 + values.shape[1] * (lags + 1)))
+    for start in range(0, len(windows), _ROWS_AT_ONCE):
+        block = windows[start : start + _ROWS_AT_ONCE][:, :, order].swapaxes(1, 2)
+        rows = np.column_stack([np.ones(len(block)), block.reshape(len(block), -1)])
+        triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
+    sizes = np.linalg.norm(triangle, axis=0)
+    tied = np.flatnonzero(np.abs(np.diag(triangle)) <= _EXACT * sizes[: len(triangle)])
+    if len(tied):
+        labels = names or [f"series {place + 1}" for place in range(values.shape[1])]
+        raise _tied(triangle, int(tied[0]), labels, dynamic=lags > 0)
+    return triangle
+
+
+def _tied(triangle: Floats, column: int, names: Sequence[str], dynamic: bool) -> MacrofitError:
+    sizes = np.linalg.norm(triangle, axis=0)
+    shares = np.linalg.solve(triangle[:column, :column], triangle[:column, column]) * sizes[:column]
+    involved = [*np.flatnonzero(np.abs(shares[1:]) > 1e-4 * sizes[column]), column - 1]
+    group = [names[place] for place in sorted({int(each) % len(names) for each in involved})]
+    quoted = listing(f"'{name}'" for name in group)
+    if len(group) == 1:
+        detail = f"Series {quoted} is an exact function of its own past, like a trend or a dummy"
+        hint = "Leave it out."
+    else:
+        detail = f"Series {quoted} are tied by an exact linear relation" + " with lags" * dynamic
+        hint = "Leave one of them out of `series`: the others hold all its information."
+    return MacrofitError(
+        "collinear_series",
+        f"{detail}, so the data's spectrum is singular.",
+        hint=hint,
+        pointer="/data/series",
+        context={"series": group},
+    )

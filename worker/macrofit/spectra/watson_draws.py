@@ -1,0 +1,157 @@
+"""Watson's integrated error for many draws of the data's spectrum at once.
+
+If Q = Cx V, then Cy U = Fy W Q S^-1, and V is the rotation that makes Q* W Fy W Q diagonal. So no
+factor of Fy is needed, and Jacobi rotations find V for all frequencies together.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from macrofit.arrays import Complexes, Floats
+from macrofit.kernels import vector_kernel
+from macrofit.spectra.planes import to_planes
+
+_MOST_SWEEPS = 40
+_ORTHOGONAL = 1e-12
+
+
+@dataclass(frozen=True)
+class Integrator:
+    """`start` is planes of Q over W Q, (2, 2 N, r, F); `gains` is planes of g, (2, N, N, V, F)."""
+
+    start: Floats
+    gains: Floats
+
+    @classmethod
+    def of(cls, matched: Complexes, weight: Floats, gains: Complexes) -> Self:
+        """`matched` (F, N, r) is the model's factor as matched to the estimate, a close start.
+
+        `gains` (V, F, N, N) holds each view's quadrature weights g.
+        """
+        start = to_planes(np.concatenate([matched, weight @ matched], axis=1))[:, :, :, 0]
+        return cls(start, np.concatenate([to_planes(view) for view in gains], axis=3))
+
+    def __call__(self, spectra: Floats) -> Floats:
+        """Re sum of g Fy, and of g (Fxy + Fxy*), for planes of Fy; (B, 2, V, N, N)."""
+        _, series, _, count, _ = spectra.shape
+        moments = np.empty((count, 2, self.gains.shape[3], series, series))
+        work = np.empty((2, 3 * series, *self.start.shape[2:]))
+        for draw in range(count):
+            work[:, : 2 * series] = self.start
+            _weigh(spectra, draw, work)
+            if work.shape[2] > 1:
+                _orthogonalise(work)
+            _integrate(spectra, draw, work, self.gains, moments[draw])
+        return moments
+
+
+@vector_kernel
+def _weigh(spectra: Floats, draw: int, work: Floats) -> None:
+    """Below Q and W Q in `work`, put P = Fy W Q."""
+    series, lanes = spectra.shape[1], spectra.shape[4]
+    for i in range(series):
+        for k in range(work.shape[2]):
+            real, imag = work[0, 2 * series + i, k], work[1, 2 * series + i, k]
+            for n in range(lanes):
+                real[n] = imag[n] = 0.0
+            for j in range(series):
+                ar, ai = spectra[0, i, j, draw], spectra[1, i, j, draw]
+                br, bi = work[0, series + j, k], work[1, series + j, k]
+                for n in range(lanes):
+                    x = ar[n] * br[n] - ai[n] * bi[n]
+                    y = ar[n] * bi[n] + ai[n] * br[n]
+                    real[n] += x
+                    imag[n] += y
+
+
+@vector_kernel
+def _inner(work: Floats, a: int, b: int, real: Floats, imag: Floats) -> None:
+    """Element (a, b) of (W Q)* P."""
+    series = work.shape[1] // 3
+    for n in range(len(real)):
+        real[n] = imag[n] = 0.0
+    for i in range(series, 2 * series):
+        ar, ai, br, bi = work[0, i, a], work[1, i, a], work[0, series + i, b], work[1, series + i, b]
+        for n in range(len(real)):
+            x = ar[n] * br[n] + ai[n] * bi[n]
+            y = ar[n] * bi[n] - ai[n] * br[n]
+            real[n] += x
+            imag[n] += y
+
+
+@vector_kernel
+def _orthogonalise(work: Floats) -> None:
+    """Rotate pairs of columns until (W Q)* P is diagonal."""
+    _, rows, columns, lanes = work.shape
+    squares = np.empty((columns, lanes))
+    cosine, real, imag = np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    for _ in range(_MOST_SWEEPS):
+        for a in range(columns):
+            _inner(work, a, a, squares[a], imag)
+        rotated = False
+        for a in range(columns):
+            for b in range(a + 1, columns):
+                _inner(work, a, b, real, imag)
+                first, second = squares[a], squares[b]
+                skewed = 0
+                for n in range(lanes):
+                    skewed += real[n] ** 2 + imag[n] ** 2 > _ORTHOGONAL * abs(first[n] * second[n])
+                if not skewed:
+                    continue
+                rotated = True
+                for n in range(lanes):
+                    size, gap = real[n] ** 2 + imag[n] ** 2, (second[n] - first[n]) / 2
+                    reach = abs(gap) + np.sqrt(gap * gap + size)
+                    step = (1.0 if gap >= 0 else -1.0) / reach if size > 0 else 0.0
+                    first[n] -= step * size
+                    second[n] += step * size
+                    cosine[n] = 1 / np.sqrt(1 + step * size * step)
+                    real[n] *= step * cosine[n]
+                    imag[n] *= step * cosine[n]
+                for i in range(rows):
+                    ar, ai, br, bi = work[0, i, a], work[1, i, a], work[0, i, b], work[1, i, b]
+                    for n in range(lanes):
+                        c, x, y = cosine[n], real[n], imag[n]
+                        p, q, r, s = ar[n], ai[n], br[n], bi[n]
+                        ar[n], ai[n] = c * p - x * r - y * s, c * q - x * s + y * r
+                        br[n], bi[n] = c * r + x * p - y * q, c * s + x * q + y * p
+        if not rotated:
+            break
+
+
+@vector_kernel
+def _integrate(spectra: Floats, draw: int, work: Floats, gains: Floats, moments: Floats) -> None:
+    """With Fxy = Q S^-1 P*, fill `moments` (2, V, N, N). It scales P on the way."""
+    series, lanes, columns = spectra.shape[1], spectra.shape[4], work.shape[2]
+    real, imag = np.empty(lanes), np.empty(lanes)
+    for k in range(columns):
+        _inner(work, k, k, real, imag)
+        for n in range(lanes):
+            real[n] = 1 / np.sqrt(real[n]) if real[n] > 0 else 0.0
+        for i in range(2 * series, 3 * series):
+            for part in range(2):
+                for n in range(lanes):
+                    work[part, i, k, n] *= real[n]
+    for i in range(series):
+        for j in range(i + 1):
+            for n in range(lanes):
+                real[n] = imag[n] = 0.0
+            for k in range(columns):
+                for side in range(2):
+                    a, b = (i, 2 * series + j) if side else (2 * series + i, j)
+                    ar, ai, br, bi = work[0, a, k], work[1, a, k], work[0, b, k], work[1, b, k]
+                    for n in range(lanes):
+                        x = ar[n] * br[n] + ai[n] * bi[n]
+                        y = ai[n] * br[n] - ar[n] * bi[n]
+                        real[n] += x
+                        imag[n] += y
+            for view in range(gains.shape[3]):
+                gr, gi = gains[0, i, j, view], gains[1, i, j, view]
+                data = cross = 0.0
+                for n in range(lanes):
+                    data += gr[n] * spectra[0, i, j, draw, n] - gi[n] * spectra[1, i, j, draw, n]
+                    cross += gr[n] * real[n] - gi[n] * imag[n]
+                moments[0, view, i, j] = moments[0, view, j, i] = data
+                moments[1, view, i, j] = moments[1, view, j, i] = cross
