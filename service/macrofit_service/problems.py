@@ -6,6 +6,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
+from starlette.routing import Match
 
 from macrofit.schemas.base import validation_error
 from macrofit.schemas.errors import MacrofitError
@@ -20,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 async def problem_response(request: Request, raised: Exception) -> Response:
     problem = _as_error(request, raised).problem()
-    if request.headers.get("accept", "").startswith("text/html"):
+    if _wants_page(request):
         response = page(render("problem.html", problem=problem), problem.status)
     else:
         response = Response(problem.model_dump_json(), problem.status, media_type=PROBLEM_JSON)
@@ -28,9 +29,26 @@ async def problem_response(request: Request, raised: Exception) -> Response:
         response.headers["Retry-After"] = str(RETRY_SECONDS[problem.status])
     elif problem.status == 401:
         response.headers["WWW-Authenticate"] = "Bearer"
-    elif isinstance(raised, HTTPException):
-        response.headers.update(raised.headers or {})
+    elif problem.status == 405:
+        response.headers["Allow"] = ", ".join(_allowed_methods(request))
     return response
+
+
+def _wants_page(request: Request) -> bool:
+    # The path matters too, since some HTTP libraries ask for HTML by default.
+    path = request.scope["path"]
+    is_page = path.endswith("/report") or not path.startswith(("/v1/", "/readyz"))
+    return is_page and request.headers.get("accept", "").startswith("text/html")
+
+
+def _allowed_methods(request: Request) -> list[str]:
+    """Of all the routes at this path, where Starlette would name the first one's alone."""
+    return [
+        method
+        for method in ("GET", "POST", "PUT", "DELETE")
+        for route in request.app.routes
+        if route.matches(request.scope | {"method": method})[0] is Match.FULL
+    ]
 
 
 def _as_error(request: Request, raised: Exception) -> MacrofitError:

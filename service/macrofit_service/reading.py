@@ -37,10 +37,15 @@ def read_schedule(body: bytes) -> ScheduleSpec:
 
 
 def read_model(body: bytes) -> ModelSummary:
-    from macrofit.models.load import load_model
+    from macrofit.models.load import control_spec, load_model
 
     spec: ModelSpec = validate(TypeAdapter(ModelSpec), parse_object(body))
     try:
+        if control := control_spec(spec):
+            return ModelSummary(
+                variables=[*control.states, *control.controls],
+                parameters={**control.parameters, **spec.parameters},
+            )
         model = load_model(spec)
         parameters = model.parameters()
     except MacrofitError as error:

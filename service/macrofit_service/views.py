@@ -57,10 +57,10 @@ class ModelSummary(BaseModel):
     """The names in a model."""
 
     variables: list[str]
-    shocks: list[str]
-    observables: list[str] = Field(description="The variables in `varobs`, if any.")
+    shocks: list[str] = []
+    observables: list[str] = Field([], description="The variables in `varobs`, if any.")
     parameters: dict[str, float | None]
-    warnings: list[Notice]
+    warnings: list[Notice] = []
 
 
 class Health(BaseModel):
