@@ -4,8 +4,9 @@ import base64
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 
-from macrofit.schemas.data import DataSpec, Frequency, Source
+from macrofit.schemas.data import DataSpec, Frequency, ReadOptions, Source
 from macrofit.schemas.errors import MacrofitError, did_you_mean, listing
 from macrofit.schemas.result import Notice
 from macrofit.series.bundled import BUNDLED, bundled_table
@@ -69,15 +70,25 @@ def _read(source: Source, place: str, datasets: DatasetSource | None) -> Table:
             table = read_columns(source.columns, source.index, source.read)
     elif source.csv is not None:
         with pointing_at(f"{place}/csv"):
-            table = read_table(source.csv, source.read)
+            table = _read_file(source.csv, source.read)
     else:
         with pointing_at(f"{place}/file_base64"):
-            table = read_table(_decode(source.file_base64 or ""), source.read)
+            table = _read_file(_decode(source.file_base64 or ""), source.read)
     with pointing_at(f"{place}/rename"):
         renamed = {table.position(old): new for old, new in (source.rename or {}).items()}
         names = tuple(renamed.get(at, name) for at, name in enumerate(table.names))
         require_distinct(names)
     return replace(table, names=names)
+
+
+def _read_file(content: bytes | str, options: ReadOptions | None) -> Table:
+    return _read_again(content, options.model_dump_json() if options else "{}")
+
+
+@lru_cache(maxsize=2)
+def _read_again(content: bytes | str, options: str) -> Table:
+    """The jobs of a batch, and the chunks of a job, bring the same file again and again."""
+    return read_table(content, ReadOptions.model_validate_json(options))
 
 
 def _find(reference: str, datasets: DatasetSource | None) -> Table:

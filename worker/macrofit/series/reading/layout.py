@@ -89,12 +89,19 @@ def _find_header(grid: Grid, rows: list[list[Cell]], options: ReadOptions, log: 
     is_data = [bool(cells) and all(map(is_value, cells)) for cells in filled]
     # The first column often holds the periods, and often has no name.
     named = valued[1:] or valued
-    starts = [at for at, pair in enumerate(pairwise([*is_data, True])) if all(pair)]
+    # A lone row with a number or two, such as a date of export, does not start the data.
+    starts = [
+        at
+        for at, (this, following) in enumerate(pairwise([*is_data, True]))
+        if this and (following or len(filled[at]) == len(valued))
+    ]
     for start in [*starts, len(top)]:
         merits = {
             at: merit
             for at in range(max(start - _HEADER_REACH, 0) if starts else 0, start)
-            if not is_data[at] and 2 * (merit := _header_merit(top[at], named))[0] >= len(named)
+            if filled[at]
+            and not is_data[at]
+            and 2 * (merit := _header_merit(top[at], named))[0] >= len(named)
         }
         if merits:
             return _best_header(grid, merits, log)
@@ -126,7 +133,7 @@ def _header_merit(row: list[Cell], columns: list[int]) -> tuple[int, bool, bool,
     names = [name for name in names if not _RULE.fullmatch(name)]
     return (
         len(names),
-        not any(map(is_value, names)),
+        not any(map(is_value, [row[0], *names])),
         any(is_period_name(text_of(cell)) for cell in row if cell),
         not any(_UNIT.fullmatch(name[:100]) for name in names),
         len(set(names)) == len(names),

@@ -133,7 +133,7 @@ def _year_and_part(frame: Frame, year: int) -> Dating | None:
         for at, name in enumerate(frame.names)
         if at != year
         and _mostly(frame.columns[at], is_year_part)
-        and (is_period_name(name) or (abs(at - year) == 1 and _divides(years, frame.columns[at])))
+        and (is_period_name(name) or (abs(at - year) == 1 and _divides(years, frame, at)))
     ]
     if not parts:
         return None
@@ -150,9 +150,11 @@ def _year_and_part(frame: Frame, year: int) -> Dating | None:
     return Dating([year, *parts], cells)
 
 
-def _divides(years: Sequence[Cell], parts: Sequence[Cell]) -> bool:
-    """Whether years repeat, and the parts tell their rows apart."""
-    return len(set(years)) < len(years) == len(set(zip(years, parts, strict=True)))
+def _divides(years: Sequence[Cell], frame: Frame, at: int) -> bool:
+    """Whether years repeat, and a column that is hardly a series tells their rows apart."""
+    parts = frame.columns[at]
+    is_label = fold(frame.names[at]) in ("", "q", "m") or any_number(parts[0]) is None
+    return is_label and len(set(years)) < len(years) == len(set(zip(years, parts, strict=True)))
 
 
 def _check_other_dates(frame: Frame, chosen: int, dated: list[int], log: Log) -> None:

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import sys
 import zipfile
 import zlib
 from collections import Counter
@@ -117,7 +118,7 @@ def _check_archive(content: bytes) -> None:
     _check_unpacked(sum(member.file_size for member in members))
     gauge, unpacked = _Gauge(), 0
     for member in members:
-        member.file_size = MAX_UNPACKED_WORKBOOK_BYTES + 1  # Read on past a size that is untrue.
+        member.file_size = sys.maxsize  # Read on past a size that is untrue.
         with archive.open(member) as stream:
             is_xml = stream.peek(8).lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<")
             parser = gauge.parser() if is_xml and not member.filename.endswith(".vml") else None
