@@ -9,8 +9,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_REORDER = {"reassoc", "contract", "nsz", "arcp"}
 
 
 def kernel(function: Function) -> Function:
@@ -20,6 +23,14 @@ def kernel(function: Function) -> Function:
 
 def vector_kernel(function: Function) -> Function:
     """As `kernel`, but sums may be reordered and fused so that loops vectorise. NaN still works."""
-    flags = {"reassoc", "contract", "nsz", "arcp"}
-    compiler = njit(cache=True, nogil=True, error_model="numpy", fastmath=flags)
+    compiler = njit(cache=True, nogil=True, error_model="numpy", fastmath=_REORDER)
+    return cast(Function, compiler(function))
+
+
+def inner_kernel(function: Function) -> Function:
+    """As `vector_kernel`, for a part that only kernels call and that makes no array.
+
+    It has no entry point for Python and counts no references, so it compiles and runs faster.
+    """
+    compiler = register_jitable(error_model="numpy", fastmath=_REORDER, _nrt=False)
     return cast(Function, compiler(function))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from macrofit.arrays import Floats, Integers
-from macrofit.kernels import kernel
+from macrofit.kernels import inner_kernel, kernel
 
 OPERATIONS = (
     *("*", "+", "-", "/", "neg", "^", "exp", "log", "abs", "sqrt", "ifelse", "<", "<=", "=="),
@@ -36,28 +36,32 @@ class Tape:
         """(inputs,) -> (outputs,). `inputs` must be a C-ordered array of float64."""
         if len(inputs) != self.input_count:
             raise ValueError(f"the tape takes {self.input_count} inputs, not {len(inputs)}")
-        return _run(self.code, self.constants, self.outputs, inputs)
+        values = np.empty(len(self.outputs))
+        _run(self.code, self.constants, self.outputs, inputs, values)
+        return values
 
     def rows(self, inputs: Floats) -> Floats:
         """(points, inputs) -> (points, outputs)."""
         if inputs.shape[1] != self.input_count:
             raise ValueError(f"the tape takes {self.input_count} inputs, not {inputs.shape[1]}")
         points = np.ascontiguousarray(inputs, dtype=float)
-        return _run_rows(self.code, self.constants, self.outputs, points)
+        values = np.empty((len(points), len(self.outputs)))
+        _run_rows(self.code, self.constants, self.outputs, points, values)
+        return values
 
 
 @kernel
-def _run_rows(code: Integers, constants: Floats, outputs: Integers, points: Floats) -> Floats:
-    results = np.empty((len(points), len(outputs)))
+def _run_rows(
+    code: Integers, constants: Floats, outputs: Integers, points: Floats, values: Floats
+) -> None:
     for row in range(len(points)):
-        values = _run(code, constants, outputs, points[row])
-        for place in range(len(outputs)):
-            results[row, place] = values[place]
-    return results
+        _run(code, constants, outputs, points[row], values[row])
 
 
 @kernel
-def _run(code: Integers, constants: Floats, outputs: Integers, inputs: Floats) -> Floats:
+def _run(
+    code: Integers, constants: Floats, outputs: Integers, inputs: Floats, values: Floats
+) -> None:
     first = len(inputs) + len(constants)
     registers = np.empty(first + len(code))
     for place in range(len(inputs)):
@@ -83,13 +87,11 @@ def _run(code: Integers, constants: Floats, outputs: Integers, inputs: Floats) -
         else:
             value = _function(opcode, x, y) if y == y else y
         registers[first + step] = value
-    values = np.empty(len(outputs))
     for place in range(len(outputs)):
         values[place] = registers[outputs[place]]
-    return values
 
 
-@kernel
+@inner_kernel
 def _function(opcode: int, x: float, y: float) -> float:
     if opcode == _POWER:
         return math.pow(x, y)

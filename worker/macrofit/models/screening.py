@@ -5,35 +5,30 @@ import math
 import numpy as np
 
 from macrofit.arrays import Floats, Integers
-from macrofit.kernels import kernel
+from macrofit.kernels import inner_kernel, kernel
 
 PASSED, CONSTRAINT, NOT_FINITE, COVARIANCE, MISMATCH = range(5)
 
 
 @kernel
-def screen(
-    values: Floats, entries: Integers, size: int, shocks: int, pairs: Integers, rows: Integers
-) -> tuple[int, Floats, Floats]:
-    """A status, the shocks' factor L, and the levels of `rows`. `values` is as `Program` says."""
-    first_level = len(entries) + size
-    first_shock = first_level + size
-    first_constraint = first_shock + shocks + len(pairs)
-    factor, mean = np.empty((shocks, shocks)), np.empty(len(rows))
-    for i in range(len(rows)):
-        mean[i] = values[first_level + rows[i]]
+def screen(values: Floats, entries: Integers, size: int, pairs: Integers, factor: Floats) -> int:
+    """Fill the shocks' `factor` L, and return a status. `values` is as `Program` describes."""
+    first_shock = len(entries) + 2 * size
+    first_constraint = first_shock + len(factor) + len(pairs)
     for place in range(first_constraint, len(values)):
         if values[place] == 0:
-            return CONSTRAINT, factor, mean
+            return CONSTRAINT
     for place in range(len(values)):
         if not abs(values[place]) < np.inf:
             status = NOT_FINITE if place < first_shock else COVARIANCE
-            return status if place < first_constraint else CONSTRAINT, factor, mean
+            return status if place < first_constraint else CONSTRAINT
     if not _factorise(values[first_shock:], pairs, factor):
-        return COVARIANCE, factor, mean
-    for excess in mismatches(values, entries, size):
-        if excess > 1:
-            return MISMATCH, factor, mean
-    return PASSED, factor, mean
+        return COVARIANCE
+    excess = mismatches(values, entries, size)
+    for i in range(size):
+        if excess[i] > 1:
+            return MISMATCH
+    return PASSED
 
 
 @kernel
@@ -55,7 +50,7 @@ def mismatches(values: Floats, entries: Integers, size: int) -> Floats:
     return sizes
 
 
-@kernel
+@inner_kernel
 def _factorise(moments: Floats, pairs: Integers, factor: Floats) -> bool:
     """The Cholesky factor, from deviations and then correlations. The matrix may be singular."""
     size = len(factor)

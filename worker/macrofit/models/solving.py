@@ -8,11 +8,12 @@ import numpy as np
 from macrofit.arrays import Floats, Integers
 from macrofit.models import doubling, screening
 from macrofit.models.determinacy import inaccurate, stable_expectations
-from macrofit.models.doubling import reduce_rule, solve_rule
+from macrofit.models.doubling import solve_rule
 from macrofit.models.errors import NoSolution
 from macrofit.models.faults import CODES, require_parameters, screening_fault, search_fault
 from macrofit.models.linear import Solver
 from macrofit.models.program import Program
+from macrofit.models.reduction import extract, without_unit_roots
 from macrofit.models.scaling import balanced_units, clear_noise
 from macrofit.models.screening import screen
 from macrofit.models.state_space import StateSpace
@@ -39,25 +40,23 @@ def settle(program: Program, values: Floats, near: Outcome | None) -> tuple[Floa
 def solve_fully(program: Program, inputs: Floats, variables: Sequence[str]) -> StateSpace:
     """The solution with its unit roots, or a `NoSolution` that says why there is none."""
     layout, rows, values = program.layout, _rows(program, variables), program.tape(inputs)
-    status, factor, mean = screen(
-        values, layout.entries, len(layout.terms), layout.shocks, program.pairs, rows
-    )
+    size, factor = len(layout.terms), np.empty((layout.shocks, layout.shocks))
+    status = screen(values, layout.entries, size, program.pairs, factor)
     if status not in _accepted(program):
         raise screening_fault(program, inputs, status)
     units = balanced_units(layout, values)
-    arguments = values, layout.entries, layout.states, layout.forward, layout.shocks, units
+    rule = np.empty((size, len(layout.states) + layout.shocks))
+    arguments = rule, values, layout.entries, layout.states, layout.forward, units
     guess = np.zeros((len(layout.forward), len(layout.states)))
-    status, rule = solve_rule(*arguments, guess, _SAFE_PIVOT)
-    if status > doubling.UNIT_ROOT:
+    if solve_rule(*arguments, guess, _SAFE_PIVOT) > doubling.UNIT_ROOT:
         guess = stable_expectations(program, values, units)
-        status, rule = solve_rule(*arguments, guess, _LEAST_PIVOT)
+        status = solve_rule(*arguments, guess, _LEAST_PIVOT)
         if status not in (doubling.STABLE, doubling.UNIT_ROOT, doubling.DOUBTFUL):
             raise inaccurate()
     clear_noise(layout, values, units, rule)
-    _, *matrices = reduce_rule(rule, layout.states, rows, units, False)
-    transition, impact, loading, direct = matrices
-    shocks = program.source.shocks
-    return StateSpace(tuple(variables), shocks, transition, impact, loading, direct, factor, mean)
+    a, b, c, d = extract(rule, layout.states, rows, units)
+    mean = values[len(layout.entries) + size + rows]
+    return StateSpace(tuple(variables), program.source.shocks, a, b, c, d, factor, mean)
 
 
 def quick_solver(
@@ -70,8 +69,8 @@ def quick_solver(
     layout, static, tape, pairs = program.layout, program.static, program.tape, program.pairs
     entries, states, forward, shocks = layout.entries, layout.states, layout.forward, layout.shocks
     size, rows, accepted = len(layout.terms), _rows(program, variables), _accepted(program)
-    names = tuple(variables), program.source.shocks
-    guess = np.zeros((len(forward), len(states)))
+    names, shock_names, levels = tuple(variables), program.source.shocks, len(entries) + size + rows
+    guess, rule = np.zeros((len(forward), len(states))), np.empty((size, len(states) + shocks))
     inputs = np.concatenate([base, np.ones(tape.input_count - len(base))])
     with suppress(NoSolution):
         inputs, near = settle(program, base.copy(), near)
@@ -85,17 +84,16 @@ def quick_solver(
             if outcome.failed is not None:
                 raise _rejection("steady_state_not_found")
             inputs[len(base) :] = outcome.point
-        values = tape(inputs)
-        status, factor, mean = screen(values, entries, size, shocks, pairs, rows)
+        values, factor = tape(inputs), np.empty((shocks, shocks))
+        status = screen(values, entries, size, pairs, factor)
         if status not in accepted:
             raise _rejection(CODES[status])
-        status, rule = solve_rule(
-            values, entries, states, forward, shocks, units, guess, _SAFE_PIVOT
-        )
+        status = solve_rule(rule, values, entries, states, forward, units, guess, _SAFE_PIVOT)
         if status <= doubling.UNIT_ROOT:
-            stable, a, b, c, d = reduce_rule(rule, states, rows, units, status != doubling.STABLE)
-            if stable:
-                return StateSpace(names[0], names[1], a, b, c, d, factor, mean)
+            a, b, c, d = extract(rule, states, rows, units)
+            stable = (a, b, c) if status == doubling.STABLE else without_unit_roots(a, b, c)
+            if stable is not None:
+                return StateSpace(names, shock_names, *stable, d, factor, values[levels])
         elif status in _REFUSALS:
             raise _rejection(_REFUSALS[status])
         return solve_fully(program, inputs, variables).stationary_part()

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dgees
 
 from macrofit.arrays import Floats
-from macrofit.kernels import vector_kernel
+from macrofit.kernels import inner_kernel, vector_kernel
 
 _NORMALISATION = 1 / math.sqrt(2 * math.pi)
 
@@ -48,7 +48,8 @@ def _sweep(
     """`transposed` is T', with T upper triangular but for 2 by 2 blocks on its diagonal."""
     size, count = len(transposed), len(cosines)
     variables, shocks = direct.shape
-    inverses = _block_inverses(transposed, cosines, sines)
+    inverses = np.empty((size, 2, count))
+    _invert_blocks(inverses, transposed, cosines, sines)
     result = np.empty((2, variables, shocks, count))
     # A row holds a real part and then an imaginary part, so one loop serves both.
     states, sums = np.empty((size, 2 * count)), np.empty((2, 2 * count))
@@ -75,7 +76,7 @@ def _sweep(
     return result
 
 
-@vector_kernel
+@inner_kernel
 def _scaled(matrix: Floats, factor: Floats, row: int, shock: int) -> float:
     total = 0.0
     for inner in range(len(factor)):
@@ -83,11 +84,10 @@ def _scaled(matrix: Floats, factor: Floats, row: int, shock: int) -> float:
     return total * _NORMALISATION
 
 
-@vector_kernel
-def _block_inverses(transposed: Floats, cosines: Floats, sines: Floats) -> Floats:
+@inner_kernel
+def _invert_blocks(inverses: Floats, transposed: Floats, cosines: Floats, sines: Floats) -> None:
     """1 / det(zI - block), in the row where each diagonal block ends."""
     count = len(cosines)
-    inverses = np.empty((len(transposed), 2, count))
     last = len(transposed) - 1
     while last >= 0:
         paired = last > 0 and transposed[last - 1, last] != 0
@@ -104,10 +104,9 @@ def _block_inverses(transposed: Floats, cosines: Floats, sines: Floats) -> Float
             scale = 1 / (real * real + imaginary * imaginary)
             inverses[last, 0, f], inverses[last, 1, f] = real * scale, -imaginary * scale
         last -= 1 + paired
-    return inverses
 
 
-@vector_kernel
+@inner_kernel
 def _gather(
     total: Floats, drive: float, transposed: Floats, row: int, start: int, states: Floats
 ) -> None:
@@ -130,7 +129,7 @@ def _gather(
                 total[f] += a * p[f]
 
 
-@vector_kernel
+@inner_kernel
 def _divide(
     states: Floats,
     sums: Floats,
