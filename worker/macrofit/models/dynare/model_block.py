@@ -7,6 +7,7 @@ from macrofit.models.dynare import syntax
 from macrofit.models.dynare.program import Kind, ModFile, Tagged
 from macrofit.models.dynare.terms import EquationParser
 from macrofit.models.equations import Equation
+from macrofit.schemas.limits import MAX_VARIABLES
 
 _PERPENDICULAR = ("\u27c2", "_")
 
@@ -94,6 +95,9 @@ def _equations(scanner: Scanner, file: ModFile, start: int) -> None:
             _local(parser)
         else:
             file.equations.append(_equation(parser))
+        if len(file.equations) > 2 * MAX_VARIABLES:
+            detail = f"The model has more than {MAX_VARIABLES:,} variables."
+            raise file.source.error("model_too_large", detail, file.equations[-1].start)
         if scanner.text in _PERPENDICULAR:
             hint = "Keep the equation that holds near the steady state."
             raise syntax.unsupported(

@@ -28,9 +28,7 @@ def note_omissions(run: Run) -> None:
 def _note_task(file: ModFile, task: Command, later: list[int]) -> None:
     place = f"{task.name} at {file.source.place(task.start)}"
     if later:
-        texts = {
-            at: f"`{file.source.text[at : file.source.line_end(at)][:60].strip()}`" for at in later
-        }
+        texts = {at: f"`{file.source.rest_of_line(at)[:60].strip()}`" for at in later}
         message = f"The model is what stands before {place}. Not run: {_lines(file, texts, 8)}."
         file.warn("after_first_task", message)
     if "order" in task.options and task.options["order"].text != "1":

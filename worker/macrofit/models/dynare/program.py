@@ -6,17 +6,21 @@ stand; MATLAB then runs the rest in order. `ModFile` holds the first, its `steps
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import cached_property
 from typing import Literal
 
 from macrofit.expressions.tree import Expression
-from macrofit.models.dynare.syntax import Option
+from macrofit.models.dynare.syntax import COMMENTS, Option
 from macrofit.models.dynare.text import ModText
 from macrofit.models.equations import Assignment, Equation
 from macrofit.schemas.errors import MacrofitError, did_you_mean
 from macrofit.schemas.limits import MAX_COPIED_NODES
 from macrofit.schemas.result import Notice
+
+_IN_PASSING = re.compile(r"\b(\w++)\|([exp])\b|\bendogenous *= *'(\w+)'")
 
 MomentKind = Literal["stderr", "covariance", "correlation"]
 
@@ -162,6 +166,7 @@ class ModFile:
     deflators: dict[str, Trend] = field(default_factory=dict)
     constraints: list[Option] = field(default_factory=list)
     steady_state: list[Assignment] | None = None
+    steady_state_reads: dict[str, int] = field(default_factory=dict)
     observables: dict[str, None] = field(default_factory=dict)
     estimated: dict[str, EstimatedLine] = field(default_factory=dict)
     use_calibration: bool = False
@@ -170,6 +175,13 @@ class ModFile:
     after_task: list[int] = field(default_factory=list)
     warnings: dict[str, Notice] = field(default_factory=dict)
     copied_nodes: int = 0
+
+    @cached_property
+    def declared_in_passing(self) -> dict[str, Kind]:
+        """Names that equations declare, as in `c|e`, `alpha|p`, `u|x` or [endogenous='c']."""
+        kinds = {"e": Kind.VARIABLE, "x": Kind.SHOCK, "p": Kind.PARAMETER, "": Kind.VARIABLE}
+        found = _IN_PASSING.findall(COMMENTS.sub(" ", self.source.text))
+        return {marked or tagged: kinds[letter] for marked, letter, tagged in found}
 
     def named(self, *kinds: Kind) -> tuple[str, ...]:
         return tuple(name for name, kind in self.symbols.items() if kind in kinds)

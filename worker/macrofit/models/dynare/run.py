@@ -53,8 +53,8 @@ class Run:
             self._assign(step, doubt)
 
     def _unknown(self, name: str, doubt: str | None) -> Name:
-        workspace, source = self.workspace, self.workspace.file.source
-        line = source.text[workspace.start : source.line_end(workspace.start)]
+        workspace = self.workspace
+        line = workspace.file.source.rest_of_line(workspace.start)
         step = Matlab(workspace.start, line.partition(";")[0])
         self.effects.note_skipped(step)
         why = f"{workspace.place} sets it with MATLAB code that is not run, {excerpt(step)}"

@@ -44,8 +44,7 @@ _SHAPING = (*_STRUCTURE, *_VALUES, "stoch_simul")
 
 _VERBATIM_END = re.compile(r"\bend\s*;|\Z", re.IGNORECASE)
 _ASSIGNED_PART = re.compile(r"\s*(?:\([^()\n]*\)\s*)?=(?!=)")
-_MATLAB_ONLY = re.compile(r"""[@'"\[{:~&|\\]|\.[*/^]|\.\.\.|\(\s*\)""")
-_COMMENTS = re.compile(rf"(?://|%)[^\n]*|{syntax.BLOCK_COMMENT}", re.DOTALL)
+_MATLAB_ONLY = re.compile(r"""[@'"\[{:~&|\\]|\.[*/^]|\.\.\.|\(\s*\)|\bend\b""")
 
 
 def parse_file(source: ModText) -> tuple[ModFile, bool]:
@@ -84,7 +83,10 @@ class _Reader:
             except MacrofitError as error:
                 if not self.saw_task:
                     raise
+                # An earlier task in a MATLAB block may yet end the model before this place.
                 self.outline.add(Fault(start, error))
+                self.file.steps.append(Fault(start, error))
+                self._finished = True
                 scanner.seek(start)
                 self._pass_over(word)
 
@@ -94,8 +96,7 @@ class _Reader:
         word = scanner.text.lower()
         if word not in _KEYWORDS or _ASSIGNED_PART.match(scanner.source.text, scanner.end):
             return ""
-        # MATLAB's own var() and the like may follow another statement on its line.
-        return "" if scanner.start < self._matlab_until and self._finished else word
+        return word
 
     def _pass_over(self, word: str) -> None:
         scanner, start = self.scanner, self.scanner.start
@@ -190,8 +191,8 @@ class _Reader:
             syntax.end_statement(scanner)
         except MacrofitError:
             scanner.seek(start)
-            line = self.file.source.text[start : self.file.source.line_end(start)]
-            if not _MATLAB_ONLY.search(_COMMENTS.sub("", line).partition(";")[0]):
+            line = self.file.source.rest_of_line(start)
+            if not _MATLAB_ONLY.search(syntax.COMMENTS.sub("", line).partition(";")[0]):
                 raise
             self._as_matlab_setting(name)
         else:

@@ -1,5 +1,6 @@
 """The tokens of a .mod file, and the forms that many of its statements share."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ MOD_TOKEN = token_pattern(
     quoted=r"""'[^']*'|"[^"\n]*"|\$[^$]*\$""",
     symbol=r"[<>=!]=",
 )
+COMMENTS = re.compile(rf"(?://|%)[^\n]*|{BLOCK_COMMENT}", re.DOTALL)
 SEMICOLON_HINT = "Check for a missing ';' or operator just before it."
 
 

@@ -13,8 +13,9 @@ from macrofit.models.dynare.matlab.arrays import NotRunError
 from macrofit.models.dynare.program import Kind, ModFile
 from macrofit.models.dynare.run import Run
 from macrofit.models.dynare.terms import EquationParser
+from macrofit.models.dynare.trends import check_balanced_growth
 from macrofit.models.equations import Assignment, Equation, EquationSystem
-from macrofit.schemas.errors import MacrofitError, did_you_mean, listing
+from macrofit.schemas.errors import did_you_mean, listing
 
 _ORDERINGS = ("<", "<=", ">", ">=")
 
@@ -24,6 +25,7 @@ def assemble(run: Run) -> EquationSystem:
     equations, added = final_equations(file)
     added = {name: _at_rest(value) for name, value in added.items()}
     parameters = _final_parameters(run)
+    check_balanced_growth(file, lambda name: _number(run, Name(name)))
     helpers = _steady_state_helpers(run)
     moments = [each for each in workspace.moments.values() if _is_random(file, each.first)]
     initial = {name: value for name, value in workspace.initial.items() if name not in parameters}
@@ -119,25 +121,21 @@ def _steady_state_helpers(run: Run) -> dict[str, Name]:
     """The MATLAB variables that steady_state_model reads. Any other unset name is an error."""
     workspace, file = run.workspace, run.workspace.file
     helpers: dict[str, Name] = {}
-    known = set(file.symbols) - set(file.trends)
+    known = dict.fromkeys(name for name in file.symbols if name not in file.trends)
     for assignment in file.steady_state or ():
         for name in walk.names(assignment.value):
             if name.name in known:
                 continue
             if workspace.exists(name.name) is False and name.name != "pi":
-                raise MacrofitError(
-                    "unknown_name",
-                    f"steady_state_model reads '{name.name}' before anything sets it.",
-                    hint=did_you_mean(name.name, sorted(known)),
-                    line=name.line,
-                    column=name.column,
-                )
+                detail = f"steady_state_model reads '{name.name}' before anything sets it."
+                start, hint = file.steady_state_reads[name.name], did_you_mean(name.name, known)
+                raise file.source.error("unknown_name", detail, start, hint)
             try:
                 helpers[name.name] = workspace.ledger.record(name.name, run.value(name), name.line)
             except NotRunError:
                 helpers[name.name] = workspace.unknown(name.name, "it is not a number in MATLAB")
-            known.add(name.name)
-        known.add(assignment.name)
+            known[name.name] = None
+        known[assignment.name] = None
     return helpers
 
 

@@ -31,6 +31,7 @@ class ValueParser(ExpressionParser):
     def __init__(self, scanner: Scanner, file: ModFile) -> None:
         super().__init__(scanner)
         self.file = file
+        self.first_places: dict[str, int] = {}
 
     def hint(self) -> str:
         return "Check that the parentheses pair up, and for a missing operator."
@@ -43,6 +44,11 @@ class ValueParser(ExpressionParser):
         if self.scanner.text != "(":
             if name.lower() in _CONSTANTS and name not in self.file.symbols:
                 return Number(_CONSTANTS[name.lower()])
+            if name == "end":
+                raise self.file.source.error(
+                    "syntax_error", "Expected a value before 'end'.", start
+                )
+            self.first_places.setdefault(name, start)
             return Name(name, 0, *place)
         if name in self.file.symbols:
             detail = f"'{name}' cannot have a lead or lag outside the model block."
@@ -56,7 +62,14 @@ class EquationParser(ValueParser):
     """Writes out local variables, diff(), adl() and EXPECTATION() as it reads them."""
 
     def named(self, name: str, start: int) -> Expression:
-        file, is_call = self.file, self.scanner.text == "("
+        file = self.file
+        is_known = name in file.symbols or name in file.local_values or name in FUNCTIONS
+        if not is_known and name in file.declared_in_passing:
+            file.symbols[name] = file.declared_in_passing[name]
+        if self.scanner.text == "|" and self.scanner.peek() in ("e", "x", "p"):
+            self.scanner.advance()
+            self.scanner.advance()
+        is_call = self.scanner.text == "("
         if name in file.symbols:
             shift = self.shift() if is_call else 0
             if shift is None:

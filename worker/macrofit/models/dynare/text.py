@@ -9,6 +9,8 @@ from macrofit.schemas.errors import MacrofitError, json_pointer
 # A byte-order mark, and the same bytes when a client has decoded them as Latin-1.
 _BYTE_ORDER_MARKS = ("\ufeff", "\xef\xbb\xbf")
 
+_LONGEST_QUOTE = 400
+
 Origin = tuple[str | None, int]
 
 
@@ -36,6 +38,9 @@ class ModText(Source):
     def locate(self, offset: int) -> tuple[int, int]:
         line, column = Source.locate(self, offset)
         return self.origins[line - 1][1], column
+
+    def rest_of_line(self, offset: int) -> str:
+        return self.text[offset : min(self.line_end(offset), offset + _LONGEST_QUOTE)]
 
     def place(self, offset: int) -> str:
         """`line 12`, or `line 12 of rules.mod`."""

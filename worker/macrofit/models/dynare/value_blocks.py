@@ -73,10 +73,13 @@ def skip_block(scanner: Scanner, file: ModFile, keyword: str, start: int) -> Non
 def steady_state_model(scanner: Scanner, file: ModFile, keyword: str, start: int) -> None:
     syntax.end_statement(scanner)
     assignments = file.steady_state = file.steady_state or []
+    parser = ValueParser(scanner, file)
+    parser.first_places = file.steady_state_reads
     for entry in syntax.block_entries(scanner, keyword, start):
         names = _targets(scanner)
         scanner.expect("=")
-        value = _last_value(scanner, file)
+        value = parser.expression()
+        scanner.expect(";", syntax.SEMICOLON_HINT)
         calls = [node.function for node in walk.postorder(value) if isinstance(node, Call)]
         external = next((function for function in calls if function not in NUMERIC), None)
         if len(names) > 1 and external is None:

@@ -30,6 +30,7 @@ class Workspace:
         # A struct's fields are kept, by dotted name, under the struct's own name.
         self._variables: dict[str, dict[str, Any]] = {}
         self._from_steady: dict[str, Expression] = {}
+        self._correlated: set[str] = set()
         self._forgotten: str | None = None
 
     @property
@@ -104,7 +105,7 @@ class Workspace:
     def find_steady_state(self) -> None:
         """After `steady`, statements see the steady state and the parameters that it sets."""
         block = self.file.steady_state
-        self.steps += len(block or self.file.symbols)
+        self.steps += len(self.file.symbols)
         if block is None:
             why = f"it is the steady state found at {self.place}, which cannot feed the model"
             for name in self.file.named(Kind.VARIABLE):
@@ -113,6 +114,7 @@ class Workspace:
         temporaries: dict[str, Expression] = {}
 
         def resolve(node: Expression) -> Expression:
+            self.steps += 1
             if not isinstance(node, Name):
                 return node
             if node.name in self.file.symbols:
@@ -128,14 +130,20 @@ class Workspace:
     def set_moment(self, kind: MomentKind, first: str, second: str, value: Expression) -> None:
         if first == second and kind == "covariance":
             kind, value = "stderr", Call("sqrt", (value,))
-        if kind == "stderr" and frozenset([first]) in self.moments:
+        self.steps += 1
+        if kind == "stderr":
             self._fix_covariances(first)
+        elif kind == "correlation":
+            self._correlated |= {first, second}
         self.moments[frozenset([first, second])] = ShockMoment(
             kind, first, second, value, self.line
         )
 
     def _fix_covariances(self, shock: str) -> None:
         """Dynare stores a correlation as a covariance, which a later size does not change."""
+        if shock not in self._correlated:
+            return
+        self._correlated.remove(shock)
         self.steps += len(self.moments) // 10
         for pair, moment in self.moments.items():
             if moment.kind == "correlation" and shock in pair:

@@ -18,7 +18,7 @@ class Scope:
     consulted: set[str] = field(default_factory=set)
     compared_truth_with_number: bool = False
     _steps: int = 0
-    _calls: int = 0
+    _frames: list[dict[str, Value]] = field(default_factory=list)
 
     def spend(self, steps: int) -> None:
         self._steps += steps
@@ -33,7 +33,14 @@ class Scope:
         self.consulted.add(name)
         return name in self.variables or name in self.functions
 
+    @property
+    def _innermost(self) -> dict[str, Value]:
+        """A function sees its own arguments and the global variables, but not its caller's."""
+        return self._frames[-1] if self._frames else self.variables
+
     def look_up(self, name: str) -> Value:
+        if self._frames and name in self._innermost:
+            return self._innermost[name]
         self.consulted.add(name)
         if name not in self.variables:
             hint = "Set it with @#define, or pass it in `defines`."
@@ -52,18 +59,13 @@ class Scope:
         names, body = self.functions[name]
         if len(names) != len(arguments):
             raise MacroError(f"'{name}' takes {len(names)} arguments, not {len(arguments)}.")
-        if self._calls >= MAX_NESTING:
+        if len(self._frames) >= MAX_NESTING:
             raise MacroError(f"'{name}' calls itself without end.", code="macro_limit")
-        hidden = {each: self.variables[each] for each in names if each in self.variables}
-        self.variables.update(zip(names, arguments, strict=True))
-        self._calls += 1
+        self._frames.append(dict(zip(names, arguments, strict=True)))
         try:
             return body(self)
         finally:
-            self._calls -= 1
-            for each in names:
-                self.variables.pop(each, None)
-            self.variables.update(hidden)
+            self._frames.pop()
 
     def _call_builtin(self, name: str, arguments: list[Value]) -> Value:
         function = values.BUILTINS.get(name.lower())
@@ -81,9 +83,9 @@ class Scope:
         for item in values.items_of(over):
             self.spend(len(names))
             if len(names) == 1:
-                self.variables[names[0]] = item
+                self._innermost[names[0]] = item
             elif isinstance(item, Group) and len(item.items) == len(names):
-                self.variables.update(zip(names, item.items, strict=True))
+                self._innermost.update(zip(names, item.items, strict=True))
             else:
                 raise MacroError(f"Each item of this loop must be a tuple of {len(names)}.")
             if when is None or values.as_truth(when(self)):

@@ -97,6 +97,8 @@ class Effects:
 
     def _set_variable(self, name: str, indices: list[Value], value: Value) -> None:
         workspace = self.workspace
+        if indices or isinstance(value, np.ndarray):
+            value = self.evaluator.arrays.elementwise(self._entered, [value])
         if indices:
             old = workspace.variable(name)
             require(old is not None or workspace.exists(name.partition(".")[0]) is False)
@@ -105,6 +107,12 @@ class Effects:
         if isinstance(value, Expression):
             value = workspace.ledger.record(name, value, workspace.line)
         workspace.set_variable(name, value)
+
+    def _entered(self, element: Expression) -> Expression:
+        """A matrix holds references, so that a loop cannot build an ever deeper formula."""
+        if not isinstance(element, Call):
+            return element
+        return self.workspace.ledger.record("element#", element, self.workspace.line)
 
     def _set_parameters(self, names: Iterable[str], values: Iterable[Expression]) -> None:
         workspace = self.workspace

@@ -83,6 +83,7 @@ class Evaluator:
             if name == f"M_.{stem}_nbr":
                 return Number(float(len(names)))
         require(name == "M_.endo_names")
+        self.arrays.spend(len(workspace.file.symbols) // 10)
         return workspace.file.named(Kind.VARIABLE)
 
     def _applied(self, function: str, arguments: list[Value]) -> Value:

@@ -79,6 +79,7 @@ class Flow:
             raise self._error("model_too_large", "The file's statements take too long to follow.")
 
     def _statement(self, step: Matlab) -> None:
+        self.workspace.steps += len(step.text) // 100
         word, doubt = effects.called(step), self.doubt
         if word in ("break", "continue", "return") and not doubt:
             raise Jump(word)
@@ -122,7 +123,7 @@ class Flow:
 
     def _block(self, block: Control) -> None:
         first = block.branches[0]
-        if first.keyword == "function" or not _has_effect(block):
+        if first.keyword == "function" or not self._has_effect(block):
             self.effects.note_skipped(first.header)
         elif first.keyword == "try":
             unseen = self.effects.skips
@@ -135,6 +136,16 @@ class Flow:
             self._choose(block.branches[1:], subject=first)
         else:
             self._choose(block.branches, subject=None)
+
+    def _has_effect(self, step: Step) -> bool:
+        """A block that only prints or plots need not be decided."""
+        self.workspace.steps += 1
+        if not isinstance(step, Control):
+            return not (isinstance(step, Matlab) and effects.is_harmless(step))
+        return any(
+            branch.header.assigned or any(map(self._has_effect, branch.body))
+            for branch in step.branches
+        )
 
     def _choose(self, branches: Sequence[Branch], subject: Branch | None) -> None:
         for position, branch in enumerate(branches):
@@ -217,17 +228,3 @@ def _is_among(subject: Value, case: Value) -> Expression:
         else:
             found = Call("max", (found, Number(float(text(subject) == text(each)))))
     return found
-
-
-def _has_effect(block: Control) -> bool:
-    """A block that only prints or plots need not be decided."""
-    if any(branch.header.assigned for branch in block.branches):
-        return True
-    for step in (step for branch in block.branches for step in branch.body):
-        if _has_effect(step) if isinstance(step, Control) else not _only_shows(step):
-            return True
-    return False
-
-
-def _only_shows(step: Step) -> bool:
-    return isinstance(step, Matlab) and effects.is_harmless(step)

@@ -6,7 +6,7 @@ from macrofit.expressions.scanner import Scanner
 from macrofit.models.dynare.matlab import grammar
 from macrofit.models.dynare.program import Branch, Control, Matlab, Step
 from macrofit.models.dynare.text import ModText
-from macrofit.schemas.limits import MAX_NESTING
+from macrofit.schemas.limits import MAX_NESTING, MAX_STATEMENTS
 
 _OPENERS = ("if", "switch", "for", "parfor", "while", "try", "function")
 _CONTINUERS = {
@@ -27,8 +27,13 @@ class Outline:
         self.source = source
         self.steps = steps
         self.open: list[Control] = []
+        self._count = 0
 
     def add(self, step: Step) -> None:
+        self._count += 1
+        if self._count > MAX_STATEMENTS:
+            detail = f"The file has more than {MAX_STATEMENTS:,} statements."
+            raise self.source.error("model_too_large", detail, step.start)
         (self.open[-1].branches[-1].body if self.open else self.steps).append(step)
 
     def read_statement(self, offset: int) -> int:
