@@ -98,7 +98,8 @@ def test_two_gateways_and_two_workers_share_a_bootstrap(tmp_path, running):
 
     with httpx.Client(headers=headers, timeout=90, trust_env=False) as http:
         id = http.post(f"{first}/v1/jobs", json=BOOTSTRAP).raise_for_status().json()["id"]
-        assert http.get(f"{second}/v1/jobs/{id}?wait=60").json()["status"] == "succeeded"
+        job = http.get(f"{second}/v1/jobs/{id}?wait=60").json()
+        assert job["status"] == "succeeded", job
         result = http.get(f"{second}/v1/jobs/{id}/result").json()
         figure = http.get(first + result["figures"][0]["url"])
     assert all(chunks_started(worker, id) for worker in workers)

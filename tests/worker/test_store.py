@@ -92,6 +92,7 @@ async def test_pages_are_newest_first_and_filtered(store):
     ids = [(await store.jobs.submit("a", job(seed))).id for seed in range(7)]
     for id in ids[:3]:
         await store.jobs.delete("a", id)
+    assert (await store.jobs.delete("a", ids[0], keep=True)).label == "kpr_rbc"
     assert await store.jobs.delete("a", ids[1]) is None
     seen, cursor = [], None
     for _ in range(3):

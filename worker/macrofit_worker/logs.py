@@ -8,7 +8,16 @@ from datetime import UTC, datetime
 from macrofit_worker.settings import Settings
 
 _NOT_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message", "data"}
-_TALKATIVE = ("celery", "kombu", "matplotlib", "numba", "uvicorn", "asyncio", "PIL")
+_TALKATIVE = (
+    "celery",
+    "kombu",
+    "matplotlib",
+    "numba",
+    "uvicorn",
+    "asyncio",
+    "multiprocessing",
+    "PIL",
+)
 
 
 class _Formatter(logging.Formatter):

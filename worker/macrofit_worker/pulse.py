@@ -47,6 +47,7 @@ class Watchdog(threading.Thread):
         self._stalled_beats = 0
 
     def stop(self) -> None:
+        """End the process once its tasks have ended, or have given their steps back."""
         self._stopping = True
         self._nudge.set()
 
@@ -54,6 +55,7 @@ class Watchdog(threading.Thread):
         reachable = True
         while True:
             self._nudge.clear()
+            done = self._stopping and not state.requests
             try:
                 self._beat(after_outage=not reachable)
                 reachable = True
@@ -61,6 +63,8 @@ class Watchdog(threading.Thread):
                 if reachable:
                     _log.warning("Redis does not answer: %s", error)
                 reachable, self._stalled_beats = False, 0
+            if done or (self._stopping and not reachable):
+                os._exit(0)  # Celery would spend seconds more on a pool that is already idle.
             self._nudge.wait(_BEAT_SECONDS)
 
     def _beat(self, after_outage: bool) -> None:
@@ -89,12 +93,6 @@ class Pulse(Watchdog):
         """A task's process has died: its step need not wait for the lease to lapse."""
         self._dead.append(task)
         self._nudge.set()
-
-    def leave(self) -> None:
-        """Give back whatever is still held, and stop counting as a worker."""
-        self._stopping = True
-        with suppress(RedisError):
-            self._beat(after_outage=False)
 
     def _beat(self, after_outage: bool) -> None:
         settings, now = self._settings, time.monotonic()

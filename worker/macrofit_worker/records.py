@@ -26,6 +26,7 @@ class Submission:
     """A valid request, as it is stored."""
 
     analysis: str
+    label: str
     datasets: tuple[str, ...]
     body: bytes
     digest: str
@@ -34,7 +35,16 @@ class Submission:
     def of(cls, request: Request) -> Self:
         body = request.model_dump_json(exclude_unset=True, by_alias=True).encode()
         datasets = tuple(request.data.dataset_names()) if request.data else ()
-        return cls(request.analysis, datasets, body, hashlib.sha256(body).hexdigest())
+        digest = hashlib.sha256(body).hexdigest()
+        return cls(request.analysis, _label(request, datasets), datasets, body, digest)
+
+
+def _label(request: Request, datasets: tuple[str, ...]) -> str:
+    model = request.model and (
+        getattr(request.model, "name", None) or f"{request.model.type} model"
+    )
+    data = request.data and (", ".join(datasets) or "inline data")
+    return " on ".join(filter(None, [model, data]))[:200]
 
 
 @dataclass(frozen=True)
@@ -77,7 +87,7 @@ class _Work(BaseModel):
 
 class Job(_Work):
     analysis: str
-    label: str | None = Field(None, description="Its place in its batch.")
+    label: str | None = Field(None, description="Its model and data, or its place in its batch.")
     message: str | None = Field(None, description="What it is doing.")
     error: Problem | None = None
     batch: str | None = None

@@ -1,4 +1,4 @@
-"""The three kinds of Celery process. Each function returns when its process is told to stop."""
+"""The three kinds of Celery process. Each runs until it is told to stop."""
 
 import gc
 import logging
@@ -38,7 +38,6 @@ def compute(settings: Settings) -> int:
 
     pulse = Pulse(settings)
     _on(signals.task_failure, lambda task_id, **_: pulse.lost(task_id))
-    _on(signals.worker_shutdown, lambda **_: pulse.leave())
     _on(signals.worker_ready, lambda **_: _log.info("Ready", extra={"processes": settings.workers}))
     return _work(app, settings, settings.workers, pulse)
 
@@ -84,6 +83,9 @@ def _work(app: Any, settings: Settings, processes: int, watchdog: Watchdog) -> i
     )
     _quieten()
     worker.start()
+    if watchdog.is_alive():
+        watchdog.stop()
+        watchdog.join(timeout=2)
     return int(worker.exitcode or 0)
 
 

@@ -20,9 +20,9 @@ end
 local function add_job(given, job, request, versions)
   local record = key('job', job.id)
   call('HSET', record, 'format', FORMAT, 'team', given.team, 'status', 'queued',
-    'analysis', job.analysis, 'created_at', now, 'keep', given.keep,
+    'analysis', job.analysis, 'label', job.label, 'created_at', now, 'keep', given.keep,
     'datasets', pin(given.team, job.datasets, versions))
-  if given.kind == 'batch' then call('HSET', record, 'batch', given.id, 'label', job.label) end
+  if given.kind == 'batch' then call('HSET', record, 'batch', given.id) end
   call('SET', key('request', job.id), request)
   list('job', key('jobs', given.team), job.id)
   enqueue(job.id, job.id .. ':0:-1', false)

@@ -9,6 +9,7 @@ function operations.delete_job(given)
   local team, batch = unpack(call('HMGET', key('job', given.id), 'team', 'batch'))
   if team ~= given.team then return 'unknown' end
   if end_job(given.id, 'cancelled') then return 'cancelled' end
+  if given.keep then return 'kept' end
   if batch then return 'in_batch' end
   remove_job(team, given.id)
   return 'removed'
@@ -23,6 +24,7 @@ function operations.delete_batch(given)
     for _, id in ipairs(jobs_of(given.id)) do end_job(id, 'cancelled') end
     return 'cancelled'
   end
+  if given.keep then return 'kept' end
   for _, id in ipairs(jobs_of(given.id)) do remove_job(team, id) end
   call('UNLINK', record)
   call('ZREM', key('batches', team), given.id)

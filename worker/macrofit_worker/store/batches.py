@@ -84,9 +84,9 @@ class Batches:
         index = key("batches", team)
         return await self._database.newest_first("batch", index, limit, cursor, _batch_from)
 
-    async def delete(self, team: str, id: str) -> Batch | None:
-        """Cancel an active batch and return it, or remove one that has ended, with its jobs."""
-        outcome = await self._database.manage("delete_batch", team=team, id=id)
+    async def delete(self, team: str, id: str, keep: bool = False) -> Batch | None:
+        """Cancel an active batch and return it. One that has ended is removed, unless `keep`."""
+        outcome = await self._database.manage("delete_batch", team=team, id=id, keep=keep)
         return None if outcome == b"removed" else await self.get(team, id)
 
     async def result(

@@ -30,7 +30,7 @@ class Jobs:
         id = new_id()
         id = await admit(
             self._database,
-            [(id, None, submission)],
+            [(id, submission.label, submission)],
             kind="job",
             team=team,
             id=id,
@@ -80,9 +80,9 @@ class Jobs:
         head, tables = await self.result_parts(team, id)
         return b'%s,"tables":%s}' % (head.model_dump_json(exclude={"tables"}).encode()[:-1], tables)
 
-    async def delete(self, team: str, id: str) -> Job | None:
-        """Cancel an active job and return it, or remove one that has ended."""
-        outcome = await self._database.manage("delete_job", team=team, id=id)
+    async def delete(self, team: str, id: str, keep: bool = False) -> Job | None:
+        """Cancel an active job and return it. One that has ended is removed, unless `keep`."""
+        outcome = await self._database.manage("delete_job", team=team, id=id, keep=keep)
         if outcome == b"removed":
             return None
         job = await self.get(team, id)
@@ -93,7 +93,8 @@ class Jobs:
                 hint=f"Delete the batch, {job.batch}, to remove all its jobs.",
                 status=409,
             )
-        _log.info("Job cancelled", extra={"job": id, "team": team})
+        if outcome == b"cancelled":
+            _log.info("Job cancelled", extra={"job": id, "team": team})
         return job
 
     async def _fields(self, id: str, *fields: str) -> list[bytes]:
@@ -109,7 +110,7 @@ def new_id() -> str:
 
 async def admit(
     database: Database,
-    jobs: Sequence[tuple[str, str | None, Submission]],
+    jobs: Sequence[tuple[str, str, Submission]],
     *,
     kind: str,
     team: str,
