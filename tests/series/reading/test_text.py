@@ -231,6 +231,11 @@ def test_undated_data(content):
     assert read(content, first_period="1999Q4").index == ["1999Q4", "2000Q1", "2000Q2"]
 
 
+def test_two_whole_numbers_are_not_one_with_a_decimal_comma():
+    assert read("Title\nyear,x\n1950,5\n1951,6\nNote\n").columns() == {"x": [5, 6]}
+    assert read("Title\nx\n1950,5\n1931,6\nNote\n").columns() == {"x": [1950.5, 1931.6]}
+
+
 def test_series_that_only_look_like_periods_stay_series():
     table = read("y,q,t\n1990,1,0.2\n2010,2,0.3\n1985,3,0.1\n2001,4,0.2\n")
     assert (table.frequency, table.names) == (None, ("y", "q", "t"))
@@ -262,7 +267,7 @@ def test_gaps_in_one_undated_column():
 def test_limits():
     assert fault(read, "x\n" + "1\n" * 100_001).code == "too_many_observations"
     assert fault(read, "1,2\n" * 2_500_001).code == "too_many_cells"
-    assert fault(read, "a," * 3000 + "\n1" * 3000).code == "too_many_cells"
+    assert fault(read, "a," * 3000 + "\n1,2.5" * 3000).code == "too_many_cells"
     centuries = "date,x\n1001-01-01,1\n1001-01-02,2\n1001-01-03,2\n9001-01-01,3"
     assert fault(read, centuries, missing_periods="fill").code == "too_many_observations"
 

@@ -146,26 +146,31 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[Cell]]]:
 
 
 def _find_separator(text: str) -> str:
-    """The one that makes most of the text into numbers and periods, in rows of equal width."""
+    """The one that makes most of the text into numbers and periods, under a row of as many names."""
     probe = text[:_PROBE_CHARACTERS]
-
-    def merit(separator: str) -> tuple[int, int, int]:
-        pieces = (row for _, row in _rows(probe, separator) if any(row))
-        rows = list(islice(pieces, _PROBE_ROWS))
-        understood = sum(
-            len("".join(str(cell).split())) + 1
-            for row in rows[-_PROBE_ROWS // 4 :]
-            for cell in row
-            if cell and (any_number(cell) is not None or looks_dated(cell) or is_missing(cell))
-        )
-        widths = Counter(map(len, rows)).most_common(1) or [(0, 0)]
-        return understood, widths[0][1], widths[0][0] if separator != " " else 0
-
     present = [separator for separator in _SEPARATORS if separator in probe]
     # An absent separator stands for a single column, whose commas and spaces are part of numbers.
     absent = [separator for separator in _SEPARATORS if separator not in probe][:1]
-    merits = {separator: merit(separator) for separator in present + absent}
-    most = max(understood for understood, _, _ in merits.values())
-    # Cutting 1 234 or Q1 1950 at the space also gives numbers, so a near tie goes by the widths.
-    near = [each for each, (understood, _, _) in merits.items() if understood >= 0.75 * most]
-    return max(near, key=lambda each: (merits[each][1], each != " ", merits[each]))
+    fits = {separator: _fit(probe, separator) for separator in present + absent}
+    most = max(understood for _, understood in fits.values())
+    # Cutting 1,5 or 1 234 in two also gives numbers, so a near tie goes by the names.
+    near = [separator for separator, (_, understood) in fits.items() if understood >= 0.75 * most]
+    return max(near, key=lambda each: (fits[each][0], each != " ", each in present, fits[each][1]))
+
+
+def _fit(probe: str, separator: str) -> tuple[bool, int]:
+    """Whether a row of text is as wide as most rows, and how many characters are understood."""
+
+    def is_understood(cell: Cell) -> bool:
+        return cell != "" and (
+            any_number(cell) is not None or looks_dated(cell) or is_missing(cell)
+        )
+
+    rows = list(islice((row for _, row in _rows(probe, separator) if any(row)), _PROBE_ROWS))
+    last = [(len(row), [*filter(is_understood, row)]) for row in rows[-_PROBE_ROWS // 4 :]]
+    widths = Counter(width for width, cells in last if cells)
+    if not widths:
+        return False, 0
+    width = widths.most_common(1)[0][0]
+    is_named = any(len(row) == width and not any(map(is_understood, row[:2])) for row in rows)
+    return is_named, sum(len("".join(str(cell).split())) + 1 for _, cells in last for cell in cells)
