@@ -16,6 +16,7 @@ from numba.core import event
 from macrofit.runner import run
 
 _RBC = {"type": "catalog", "name": "kpr_rbc"}
+_TWO_SHOCKS = _RBC | {"measurement": {"errors": {"dc": {"stderr": 0.002}}}}
 _DATA = {"dataset": "us_macro", "start": "2005Q1", "end": "2019Q4"}
 _OUTPUT = _DATA | {"series": {"dq": "diff(log(gdp / pop))"}}
 _TWO_SERIES = _DATA | {"series": {"dq": "diff(log(gdp))", "dc": "diff(log(consumption))"}}
@@ -30,6 +31,20 @@ REQUESTS: list[dict[str, Any]] = [
         "options": {"criterion": "exact"},
     },
     {"analysis": "lr_test", "model": _RBC, "data": _OUTPUT, "options": {"replications": 1}},
+    {
+        "analysis": "control",
+        "model": {"type": "catalog", "name": "chow_rbc"},
+        "options": {"about": {"log_tfp": 1.5, "capital": 10, "consumption": 1.8, "hours": 0.22}},
+    },
+    {"analysis": "watson", "model": _RBC, "data": _TWO_SERIES, "options": {"draws": 2}},
+    {"analysis": "tunnels", "data": _TWO_SERIES, "options": {"replications": 20}},
+    {"analysis": "watson", "model": _TWO_SHOCKS, "data": _TWO_SERIES, "options": {"draws": 2}},
+    {"analysis": "tunnels", "data": _TWO_SERIES, "options": {"replications": 10}},
+    {
+        "analysis": "tunnels",
+        "data": _OUTPUT,
+        "options": {"bootstrap": "cholesky", "replications": 10},
+    },
 ]
 
 _log = logging.getLogger(__name__)

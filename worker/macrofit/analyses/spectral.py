@@ -85,7 +85,9 @@ def estimator_sentence(estimator: Estimator, sample: Sample) -> str:
 
 def band_words(band: Band, unit: str) -> str:
     """Such as "periods of 6 to 32 quarters"."""
-    shortest, longest = (f"{end:.3g}" if end < 100 else f"{end:.0f}" for end in (band[0], band[1] or 0))
+    shortest, longest = (
+        f"{end:.3g}" if end < 100 else f"{end:.0f}" for end in (band[0], band[1] or 0)
+    )
     if band[1] is None:
         return f"periods of {shortest} {unit} or more"
     if shortest == longest:

@@ -107,7 +107,9 @@ def comovement(tables: Tables) -> Figure:
         label = "data, with two standard errors" if spread.any() else "data"
         data = column(found, "data_correlation")
         axes.errorbar(data, heights, xerr=spread, fmt="o", color=DATA, ms=4, lw=1, label=label)
-        axes.plot(column(found, "model_correlation"), heights, "D", color=MODEL, ms=4, label="model")
+        axes.plot(
+            column(found, "model_correlation"), heights, "D", color=MODEL, ms=4, label="model"
+        )
         labels = [f"{row['first']}, {row['second']}" if place % 3 == 0 else "" for row in found]
         axes.set_yticks(heights, labels)
         axes.set(title=f"view: {view['view']}", xlabel="correlation")

@@ -26,9 +26,7 @@ _MOST_PREWHITENING = 0.97
 LagRule = Callable[..., int]
 
 
-def fit_estimator(
-    sample: Sample, spec: SpectrumSpec, lag_rule: LagRule = choose_lags
-) -> Estimator:
+def fit_estimator(sample: Sample, spec: SpectrumSpec, lag_rule: LagRule = choose_lags) -> Estimator:
     """`lag_rule(values, names=...)` gives a VAR's order when the request does not."""
     if isinstance(spec, VarSpec):
         return fit_var_estimator(sample, spec, lag_rule)

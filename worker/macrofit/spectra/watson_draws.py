@@ -73,7 +73,12 @@ def _inner(work: Floats, a: int, b: int, real: Floats, imag: Floats) -> None:
     for n in range(len(real)):
         real[n] = imag[n] = 0.0
     for i in range(series, 2 * series):
-        ar, ai, br, bi = work[0, i, a], work[1, i, a], work[0, series + i, b], work[1, series + i, b]
+        ar, ai, br, bi = (
+            work[0, i, a],
+            work[1, i, a],
+            work[0, series + i, b],
+            work[1, series + i, b],
+        )
         for n in range(len(real)):
             x = ar[n] * br[n] + ai[n] * bi[n]
             y = ar[n] * bi[n] - ai[n] * br[n]

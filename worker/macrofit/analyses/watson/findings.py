@@ -23,18 +23,27 @@ def add_findings(report: Report, comparison: Comparison) -> None:
     summary.append(
         "The RMSAE is the variance of the smallest error that reconciles model and data, as a "
         "share of the data's variance: 0% is a perfect fit, and a model that never moves has 100%."
-        + (f" These figures use the weighting '{weighting}'." if len(comparison.weights) > 1 else "")
+        + (
+            f" These figures use the weighting '{weighting}'."
+            if len(comparison.weights) > 1
+            else ""
+        )
     )
     descriptions = {label: view.describe(sample) for label, view in comparison.views.items()}
     for label, description in descriptions.items():
-        shares = [f"{row['value']:.0%} for {row['variable']}" for row in rmsae if row["view"] == label]
+        shares = [
+            f"{row['value']:.0%} for {row['variable']}" for row in rmsae if row["view"] == label
+        ]
         if shares:
             summary.append(f"In the view '{label}' ({description}) it is {listing(shares)}.")
     if rmsae:
         summary.append(_worst_fit(max(rmsae, key=lambda row: row["value"])))
     if pairs:
         summary.append(_worst_pair(pairs))
-    summary += [_error_models(report.tables["error_models"]), estimator_sentence(comparison.estimator, sample)]
+    summary += [
+        _error_models(report.tables["error_models"]),
+        estimator_sentence(comparison.estimator, sample),
+    ]
     _warn(report, comparison)
 
 
@@ -109,10 +118,12 @@ def _warn(report: Report, comparison: Comparison) -> None:
             report.warn(
                 "uneven_variances",
                 f"Equal weights all but ignore {listing(flagged(sample, slight))}, with under a "
-                "thousandth of the largest series' variance. The weighting \"inverse_variance\" "
+                'thousandth of the largest series\' variance. The weighting "inverse_variance" '
                 "does not depend on units.",
             )
-    for (label, view), unbounded in zip(comparison.views.items(), comparison.unbounded, strict=True):
+    for (label, view), unbounded in zip(
+        comparison.views.items(), comparison.unbounded, strict=True
+    ):
         if unbounded.any():
             report.warn(
                 "unbounded_view",

@@ -16,9 +16,11 @@ _FILTER_REACH = 256
 def make_tables(comparison: Comparison, errors: Floats) -> Tables:
     """`errors` holds the standard errors of `comparison.measures`."""
     sample = comparison.model.sample
-    periods = np.geomspace(len(sample.index), 2, _PLOTTED_PERIODS)
-    frequencies = 2 * np.pi / periods
-    frequencies[-1] -= 1e-9  # A seasonal unit root would make the model infinite at pi itself.
+    # The steps are even in log period, but finer at short periods. They stop just short of pi,
+    # where a seasonal unit root would make the model infinite.
+    ends = np.array([2 * np.pi / len(sample.index), np.pi - 1e-9])
+    frequencies = np.linspace(*ends**0.3, _PLOTTED_PERIODS) ** (1 / 0.3)
+    periods = 2 * np.pi / frequencies
     factors = comparison.model.factor(frequencies), comparison.estimator.factor(frequencies)
     return {
         "rmsae": _rmsae(comparison, errors),
@@ -125,16 +127,20 @@ def _fitted(comparison: Comparison) -> list[Row]:
             for weight in comparison.weights.values()
         ]
     )
-    fitted += np.where(comparison.model.stationary, mean, np.nan)[:, None]
-    growth = np.where(sample.differenced, 1.0, np.nan)[:, None]
+    fitted[:, ~comparison.model.stationary] = np.nan
+    # A level that is stationary in the model has no drift. Each is drawn at the data's height.
+    near_zero = densities(comparison.model.factor(np.array([1e-5, 1e-4])))
+    drift = np.where(near_zero[0] < 0.1 * near_zero[1], 0, mean)[:, None]
+    data_level = sample.values.T.cumsum(axis=1) * np.where(sample.differenced, 1, np.nan)[:, None]
+    level = (fitted + drift).cumsum(axis=2)
     return rows(
         weighting=_labels(comparison)["weighting"],
         variable=np.array(sample.names)[:, None],
         period=sample.index,
         data=sample.values.T,
-        fitted=fitted,
-        data_level=sample.values.T.cumsum(axis=-1) * growth,
-        fitted_level=fitted.cumsum(axis=-1) * growth,
+        fitted=fitted + mean[:, None],
+        data_level=data_level,
+        fitted_level=level + (data_level - level).mean(axis=2, keepdims=True),
     )
 
 
@@ -148,5 +154,7 @@ def _two_sided(response: Complexes, deviations: Floats) -> Floats:
     taps = (sums * np.exp(0.5j * np.pi * lags / reach)[:, None, None]).real
     padded = 1 << (length + 2 * reach).bit_length()
     transform = np.fft.rfft(deviations, padded, axis=0)
-    filtered = [(np.fft.rfft(row, padded, axis=0) * transform).sum(1) for row in taps.swapaxes(0, 1)]
+    filtered = [
+        (np.fft.rfft(row, padded, axis=0) * transform).sum(1) for row in taps.swapaxes(0, 1)
+    ]
     return np.fft.irfft(filtered, padded)[:, reach - 1 : reach - 1 + length]

@@ -10,6 +10,18 @@ from macrofit.spectra.planes import to_planes
 
 
 @dataclass(frozen=True)
+class Tunnel:
+    """The edges (C, F). Those of a phase lie on either side of the estimate, so may pass +-pi."""
+
+    lower: Floats
+    upper: Floats
+
+    def excludes(self, curves: Floats) -> Flags:
+        """Where curves, their phases `near` the estimate, are outside. NaN is never outside."""
+        return (curves < self.lower) | (curves > self.upper)
+
+
+@dataclass(frozen=True)
 class Curves:
     """Where each kind of curve is, among those of `series` series."""
 
@@ -63,14 +75,14 @@ class Curves:
         moved[self.phase] -= 2 * np.pi * turns
         return moved
 
-
-@dataclass(frozen=True)
-class Tunnel:
-    """The edges (C, F). Those of a phase lie on either side of the estimate, so may pass +-pi."""
-
-    lower: Floats
-    upper: Floats
-
-    def excludes(self, curves: Floats) -> Flags:
-        """Where curves, their phases `near` the estimate, are outside. NaN is never outside."""
-        return (curves < self.lower) | (curves > self.upper)
+    def around(self, tunnel: Tunnel, estimate: Floats) -> Tunnel:
+        """The tunnel, widened where it must be to hold an estimate that was made another way."""
+        middle = (tunnel.lower + tunnel.upper) / 2
+        shift = self.near(middle, estimate) - middle
+        lower = np.minimum(tunnel.lower + shift, estimate)
+        upper = np.maximum(tunnel.upper + shift, estimate)
+        # What passes half a turn on one side comes back on the other.
+        phase, low, high = self.phase, estimate[self.phase] - np.pi, estimate[self.phase] + np.pi
+        whole = (lower[phase] < low + 1e-9) | (upper[phase] > high - 1e-9)
+        lower[phase], upper[phase] = np.where(whole, [low, high], [lower[phase], upper[phase]])
+        return Tunnel(lower, upper)

@@ -12,9 +12,17 @@ import numpy as np
 
 from macrofit.arrays import Floats
 from macrofit.series.sample import Sample
+from macrofit.series.transforms import detrend
+from macrofit.spectra.batches import whitening_filters
 from macrofit.spectra.bootstraps import SieveBootstrap
 from macrofit.spectra.estimators import VarEstimator
-from macrofit.spectra.var import choose_lags, fit_var, most_lags
+from macrofit.spectra.tunnels.experiment import require_finite
+from macrofit.spectra.var import choose_lags, fit_var
+from macrofit.work import replication_rng
+
+_BIAS_STREAM, _BIAS_SAMPLES = 2, 64
+# The bias of least squares is of order 1 / T, so in a long sample it is not worth measuring.
+_LONG_SAMPLE = 1000
 
 
 def short_order(values: Floats, names: Sequence[str] = ()) -> int:
@@ -42,3 +50,46 @@ def sieve_bootstrap(estimator: VarEstimator, sample: Sample, lags: int) -> Sieve
         if name in sample.trends and plain[place]
     }
     return SieveBootstrap(values, fit_var(values, lags, names=sample.names).stationary(), trends)
+
+
+def without_bias(bootstrap: SieveBootstrap, seed: int) -> SieveBootstrap:
+    """Least squares understates persistence, the more so after detrending. Measure by how much on
+    the bootstrap's own samples, and add that back (Kilian, 1998).
+    """
+    var = bootstrap.var
+    if not var.lags or len(var.values) > _LONG_SAMPLE:
+        return bootstrap
+    rngs = [replication_rng(seed, index, _BIAS_STREAM) for index in range(_BIAS_SAMPLES)]
+    filters = require_finite(whitening_filters(bootstrap.deviations(rngs), var.lags)).T
+    refitted = -(filters[1:] @ np.linalg.inv(filters[0])).mean(axis=1).swapaxes(1, 2)
+    corrected = np.ascontiguousarray(2 * var.coefficients - refitted)
+    return replace(bootstrap, var=replace(var, coefficients=corrected).stationary())
+
+
+def before_hp_filters(sample: Sample) -> Sample:
+    """The sample with each HP filter undone, up to a linear trend, where that is possible.
+
+    No VAR can follow the filter's zero at frequency 0, so the sieve is fitted to these series, and
+    the filter's known gain is applied to its tunnel. Filters that remain are still listed.
+    """
+    values, remaining, trends = sample.values.copy(), list(sample.hp_filters), dict(sample.trends)
+    for place, name in enumerate(sample.names):
+        while remaining[place]:
+            series = _undo_hp(values[:, place], remaining[place][-1])
+            if series is None:
+                break
+            values[:, place], remaining[place] = series, remaining[place][:-1]
+            trends.setdefault(name, ())
+    if tuple(remaining) == sample.hp_filters:
+        return sample
+    return replace(
+        sample, values=values, presample=values[:0], hp_filters=tuple(remaining), trends=trends
+    )
+
+
+def _undo_hp(cycle: Floats, smoothing: float) -> Floats | None:
+    """cycle = lambda D'D trend, with D the second difference; None if no trend gives this cycle."""
+    bends = (cycle - cycle.mean()).cumsum().cumsum() / smoothing
+    if not np.abs(bends[-2:]).max() <= 1e-6 * np.abs(bends).max():
+        return None
+    return detrend(cycle + np.r_[0, 0, bends[:-2]].cumsum().cumsum(), ())

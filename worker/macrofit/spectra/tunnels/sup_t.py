@@ -1,8 +1,8 @@
 """The default tunnel: a simultaneous band for the true spectrum, on scales that steady the variance.
 
 A density's error is that of log F_ii. For a pair, write F_ij / sqrt(F_ii F_jj - |F_ij|^2) as
-x + iy, with x along the true phase. The error in asinh x stands for the coherence, and y for the
-phase; neither has a law that depends much on the true coherence.
+x + iy, with x along the true phase. The coherence's error is sinh(asinh x - asinh true x), and
+the phase's is y. Neither has a law that depends much on the true coherence.
 
 Samples come from a VAR whose spectrum is known. A pilot run gives each error's mean (the bias) and
 standard deviation, and the main run gives quantiles of the largest standardised error.
@@ -15,7 +15,6 @@ import numpy as np
 
 from macrofit.arrays import Complexes, Floats, Integers
 from macrofit.kernels import vector_kernel
-from macrofit.spectra.planes import to_planes
 from macrofit.spectra.tunnels.curves import Curves, Tunnel
 from macrofit.spectra.tunnels.experiment import Experiment, require_finite
 from macrofit.work import Monitor, Payload, Plan, Stage
@@ -50,16 +49,16 @@ class SupT:
 
         # The estimate's x^2 + y^2 includes the error in y, so near zero it is too large. Taking
         # that out makes the lower edge leave zero just when the error's length cannot explain it.
-        size = np.sqrt(self.estimate[coherence] / (1 - self.estimate[coherence]))
+        size = _size(self.estimate[coherence])
         radius = circle * np.hypot(self.spread[coherence], self.spread[phase])
-        sideways = (np.sinh(radius) ** 2 - np.sinh(below[coherence]) ** 2).clip(0)
-        least = np.arcsinh(np.sqrt((size**2 - sideways).clip(0))) - below[coherence]
-        most = np.arcsinh(size) + above[coherence]
+        sideways = (radius**2 - below[coherence] ** 2).clip(0)
+        least = np.arcsinh(np.sqrt((size**2 - sideways).clip(0))) - np.arcsinh(below[coherence])
+        most = np.arcsinh(size) + np.arcsinh(above[coherence])
         edges[:, coherence] = np.tanh([least.clip(0), most]) ** 2
 
         # If x may be zero or less, the series may be unrelated, and any phase is possible.
         across = critical[phase] * self.spread[phase]
-        known = size > np.maximum(across, np.sinh(critical[phase] * self.spread[coherence]))
+        known = size > np.maximum(across, critical[phase] * self.spread[coherence])
         arc = np.where(known, np.arctan2(across, np.sqrt((size**2 - across**2).clip(0))), np.pi)
         edges[:, phase] = self.estimate[phase] + np.array([-arc, arc])
         return Tunnel(*edges)
@@ -71,14 +70,15 @@ def sup_t(experiment: Experiment, truth: Complexes, allowance: float) -> Plan[Su
     `allowance` is room, in standard deviations, for a bias that those samples do not have.
     """
     curves = experiment.curves
-    angles = curves.of(truth)[curves.phase]
-    steady = partial(_steadied, curves, np.array([np.cos(angles), np.sin(angles)]))
-    target = steady(to_planes(truth))
+    density, coherence, phase = np.split(curves.of(truth), [curves.series, curves.phase.start])
+    errors_of = partial(
+        _errors, np.vstack([density, _size(coherence), np.cos(phase), np.sin(phase)])
+    )
 
     def pilot(run: range, monitor: Monitor) -> Payload:
         sums = np.zeros((2, *experiment.estimate.shape))
         for planes in experiment.spectra(run, monitor, _PILOT_STREAM):
-            errors = steady(planes) - target
+            errors = errors_of(planes)
             sums += errors.sum(axis=1), (errors**2).sum(axis=1)
         return {"sums": sums}
 
@@ -88,64 +88,68 @@ def sup_t(experiment: Experiment, truth: Complexes, allowance: float) -> Plan[Su
     bias, square = require_finite(sum(output["sums"] for output in outputs) / pilots)
     bias[curves.phase] = 0
     variance = square - bias**2
-    expected = target[:, 0] + bias
     precision = 1 / np.vstack([variance, variance[curves.coherence] + variance[curves.phase]])
 
     def largest(planes: Floats) -> Floats:
         squares = np.empty((len(precision), *planes.shape[3:]))
-        _standardised_squares(steady(planes), expected, precision, squares)
+        _standardised_squares(errors_of(planes), bias, precision, squares)
         return np.sqrt(squares.max(axis=2))
 
     critical = yield from experiment.critical_values(largest)
     return SupT(curves, experiment.estimate, bias, np.sqrt(variance), critical + allowance)
 
 
-def _steadied(curves: Curves, turns: Floats, planes: Floats) -> Floats:
-    """log F_ii, asinh x and y, as (C, B, F). `turns` is the cosine and sine of the true phases."""
-    scaled = np.empty((curves.count, *planes.shape[3:]))
-    _before_logarithms(planes, turns, scaled)
-    logged = scaled[: curves.phase.start]
+def _size(coherence: Floats) -> Floats:
+    """|x + iy|."""
+    return np.sqrt(coherence / (1 - coherence))
+
+
+def _errors(truth: Floats, planes: Floats) -> Floats:
+    """The three kinds of error, as (C, B, F). `truth` holds F_ii, then x, cos and sin of the phase."""
+    series = planes.shape[1]
+    errors = np.empty((series**2, *planes.shape[3:]))
+    _before_logarithms(planes, truth, errors)
     with np.errstate(invalid="ignore", divide="ignore"):
-        np.log(logged, out=logged)
-    return scaled
+        np.log(errors[:series], out=errors[:series])
+    return errors
 
 
 @vector_kernel
-def _before_logarithms(planes: Floats, turns: Floats, scaled: Floats) -> None:
-    """asinh x = log(x + sqrt(1 + x^2)); NumPy takes the logarithms faster than a loop can."""
+def _before_logarithms(planes: Floats, truth: Floats, errors: Floats) -> None:
+    """NumPy takes the densities' logarithms faster than a loop can."""
     _, series, _, count, lanes = planes.shape
-    pairs, pair = turns.shape[1], 0
+    pairs, row = series * (series - 1) // 2, series
     for i in range(series):
         for draw in range(count):
             for n in range(lanes):
-                scaled[i, draw, n] = planes[0, i, i, draw, n]
+                errors[i, draw, n] = planes[0, i, i, draw, n] / truth[i, n]
         for j in range(i + 1, series):
+            size, cosine, sine = truth[row], truth[row + pairs], truth[row + 2 * pairs]
             for draw in range(count):
                 real, imag = planes[0, i, j, draw], planes[1, i, j, draw]
                 first, second = planes[0, i, i, draw], planes[0, j, j, draw]
-                along, across = scaled[series + pair, draw], scaled[series + pairs + pair, draw]
-                cosine, sine = turns[0, pair], turns[1, pair]
+                along, across = errors[row, draw], errors[row + pairs, draw]
                 for n in range(lanes):
                     scale = 1 / np.sqrt(first[n] * second[n] - real[n] ** 2 - imag[n] ** 2)
                     x = (real[n] * cosine[n] + imag[n] * sine[n]) * scale
                     y = (imag[n] * cosine[n] - real[n] * sine[n]) * scale
-                    along[n] = x + np.sqrt(1 + x * x)
+                    along[n] = x * np.sqrt(1 + size[n] ** 2) - size[n] * np.sqrt(1 + x * x)
                     across[n] = y
-            pair += 1
+            row += 1
 
 
 @vector_kernel
-def _standardised_squares(scaled: Floats, expected: Floats, precision: Floats, out: Floats) -> None:
-    curves, count, lanes = scaled.shape
+def _standardised_squares(errors: Floats, bias: Floats, precision: Floats, out: Floats) -> None:
+    curves, count, lanes = errors.shape
     pairs = len(out) - curves
     for curve in range(curves):
         for draw in range(count):
             for n in range(lanes):
-                error = scaled[curve, draw, n] - expected[curve, n]
+                error = errors[curve, draw, n] - bias[curve, n]
                 out[curve, draw, n] = error * error * precision[curve, n]
     for row in range(curves, curves + pairs):
         for draw in range(count):
             for n in range(lanes):
-                x = scaled[row - 2 * pairs, draw, n] - expected[row - 2 * pairs, n]
-                y = scaled[row - pairs, draw, n] - expected[row - pairs, n]
+                x = errors[row - 2 * pairs, draw, n] - bias[row - 2 * pairs, n]
+                y = errors[row - pairs, draw, n] - bias[row - pairs, n]
                 out[row, draw, n] = (x * x + y * y) * precision[row, n]

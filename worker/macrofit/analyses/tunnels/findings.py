@@ -1,0 +1,230 @@
+"""The sentences and warnings of a `tunnels` result."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_toeplitz
+
+from macrofit.analyses.report import Report
+from macrofit.analyses.spectral import (
+    FilteredModel,
+    band_words,
+    densities,
+    estimator_sentence,
+    flagged,
+)
+from macrofit.analyses.tunnels.building import Built
+from macrofit.arrays import Floats
+from macrofit.schemas.errors import listing
+from macrofit.series.sample import Sample
+from macrofit.spectra.estimators import VarEstimator
+from macrofit.spectra.tunnels.sieve import before_hp_filters
+from macrofit.spectra.var import choose_lags, fit_var
+
+Rows = list[dict[str, Any]]
+
+_MOST_SENTENCES = 8
+# An AR(1) with a coefficient of 0.5 has a spectrum nine times as high at 0 as at pi.
+_LEAKY_RANGE = 10
+_SCHEMES = {
+    "sieve": "a VAR sieve",
+    "cholesky": "the Cholesky factor",
+    "periodogram": "the periodogram",
+}
+_SIDES = {
+    "density": {"above": "too high", "below": "too low"},
+    "coherence": {"above": "too high", "below": "too low"},
+    "phase": {"above": "too far ahead", "below": "too far behind"},
+}
+
+
+def add_findings(report: Report, sample: Sample, built: Built, model: FilteredModel | None) -> None:
+    if model:
+        report.summary += _verdicts(
+            report.tables["curves"], report.tables["departures"], sample, built
+        )
+        _warn_of_sharp_model(report, model, built)
+    else:
+        report.summary += _features(sample, built)
+    report.summary += [_meaning(sample, built), estimator_sentence(built.estimator, sample)]
+    if built.sieve is not None and built.sieve is not built.estimator:
+        if built.sieve.spec != built.estimator.spec or any(sample.hp_filters):
+            report.summary.append(
+                f"The tunnels come from {built.sieve.describe()}, and are widened where they must "
+                "be to hold that estimate."
+            )
+    if built.sieve is not None and before_hp_filters(sample) is not sample:
+        report.summary.append(
+            "The tunnels' VAR is fitted to the series as they were before the HP filter, whose gain "
+            "is then applied exactly."
+        )
+    _warn_of_bias(report, sample, built)
+
+
+def _meaning(sample: Sample, built: Built) -> str:
+    options = built.options
+    where = (
+        f"over {band_words(options.periods, sample.unit)}" if options.periods else "at all periods"
+    )
+    claim = f"Each tunnel is meant to hold its whole true curve {where}"
+    if options.tunnel == "pointwise":
+        claim = (
+            "Each tunnel is meant to hold the true value at any one period, not the whole curve,"
+        )
+    elif options.scope == "matrix":
+        claim = f"The tunnels are meant to hold all the true curves at once {where}"
+    return (
+        f"{claim} in {100 * options.level:.6g}% of samples (`{options.tunnel}`, from "
+        f"{options.replications:,} replications by {_SCHEMES[options.bootstrap.partition('_')[0]]})."
+    )
+
+
+def _verdicts(curves: Rows, departures: Rows, sample: Sample, built: Built) -> list[str]:
+    judged = [row for row in curves if np.isfinite(row["share_outside"])]
+    count = sum(row["share_outside"] > 0 for row in judged)
+    if not count:
+        return [f"The model stays inside {'every' if len(judged) > 1 else 'the'} tunnel."]
+    opening = "The model leaves the tunnel."
+    if len(judged) > 1:
+        opening = f"The model leaves {count} of the {len(judged)} tunnels."
+        if built.options.scope == "element" and built.options.tunnel != "pointwise":
+            chance = len(judged) * (1 - built.options.level)
+            opening += f" A correct model would leave {chance:.2g} of them on average."
+    groups = [
+        list(group)
+        for _, group in groupby(
+            departures, lambda row: (row["quantity"], row["first"], row["second"])
+        )
+    ]
+    groups.sort(
+        key=lambda group: (
+            group[0]["quantity"] != "density",
+            -sum(row["ordinates"] for row in group),
+        )
+    )
+    shown = max(_MOST_SENTENCES, len(sample.names))
+    sentences = [_departure(group, sample.unit) for group in groups[:shown]]
+    rest = [f"The table `departures` lists the other {count - shown}."] if count > shown else []
+    return [opening, *sentences, *rest]
+
+
+def _departure(group: Rows, unit: str) -> str:
+    quantity, first, second = (group[0][key] for key in ("quantity", "first", "second"))
+    subject = {
+        "density": f"density of {first}",
+        "coherence": f"coherence of {first} and {second}",
+        "phase": f"phase of {first}, against {second},",
+    }[quantity]
+    clauses = []
+    for side, words in _SIDES[quantity].items():
+        bands = [
+            band_words((row["shortest"], row["longest"]), unit)
+            for row in group
+            if row["side"] == side
+        ]
+        if bands:
+            clauses.append(f"{words} at {listing(bands, most=3)}")
+    return f"The model's {subject} is {', and '.join(clauses)}."
+
+
+def _features(sample: Sample, built: Built) -> list[str]:
+    """Where each density peaks, and the pairs that are most surely related."""
+    curves, frequencies = built.curves, built.frequencies[built.band]
+    estimate, lower, upper = built.estimate[:, built.band], built.tunnel.lower, built.tunnel.upper
+    periods, sentences = 2 * np.pi / frequencies, []
+    for place, name in enumerate(sample.names[:_MOST_SENTENCES]):
+        peak = int(estimate[place].argmax())
+        flat = lower[place].max() <= upper[place].min()
+        sentences.append(
+            f"The density of {name} is highest at {band_words((periods[peak],) * 2, sample.unit)}"
+            + (", the longest covered" if peak == 0 else "")
+            + (", but a flat spectrum would fit in its tunnel." if flat else ".")
+        )
+    surest = lower[curves.coherence].max(axis=1, initial=0)
+    for pair in np.argsort(-surest)[: min(3, np.count_nonzero(surest))]:
+        row, turn = curves.coherence.start + pair, curves.phase.start + pair
+        at = int(lower[row].argmax())
+        first, second = (sample.names[side[pair]] for side in curves.pairs)
+        lead, low, high = (each[turn, at] / frequencies[at] for each in (estimate, lower, upper))
+        if lead < 0:
+            first, second, lead, low, high = second, first, -lead, -high, -low
+        sentences.append(
+            f"{first} and {second} move together most surely at "
+            f"{band_words((periods[at],) * 2, sample.unit)}: their coherence is "
+            f"{estimate[row, at]:.2f} ({lower[row, at]:.2f} to {upper[row, at]:.2f}), and {first} "
+            f"leads by {lead:.2f} {sample.unit} ({low:.2f} to {high:.2f})."
+        )
+    if len(surest) and not surest.any():
+        sentences.append("No coherence can be told from zero.")
+    return sentences
+
+
+def _warn_of_bias(report: Report, sample: Sample, built: Built) -> None:
+    own = built.curves.density
+    if names := flagged(sample, (built.estimate[own] <= 0).any(axis=1)):
+        report.warn(
+            "negative_density",
+            f"The estimated density of {listing(names)} is negative at some periods, where its "
+            "coherences mean nothing. The Bartlett and Parzen windows never give that.",
+        )
+    if built.sieve is not None:
+        return
+    if names := flagged(sample, (built.tunnel.lower[own] <= 0).any(axis=1)):
+        report.warn(
+            "no_lower_edge",
+            f"The tunnel for the density of {listing(names)} reaches zero, so no model can be too "
+            "low for it there. The default tunnel works on the logarithm, and has a lower edge.",
+        )
+    unwindowed = built.options.bootstrap == "sieve" and isinstance(built.estimator, VarEstimator)
+    ranges = np.array([_density_range(column, built.frequencies) for column in sample.values.T])
+    leaky = (ranges > _LEAKY_RANGE) & (not unwindowed) | [bool(each) for each in sample.hp_filters]
+    if leaky.any():
+        report.warn(
+            "leakage",
+            f"The spectrum of {listing(flagged(sample, leaky))} is far from flat, as for a "
+            f"persistent series (its peak is up to {ranges.max():,.0f} times its trough). Smoothing "
+            "leaks power from peaks to troughs, and this tunnel does not allow for that, so it "
+            "holds the true spectrum far less often than stated and can reject a correct model. "
+            "Leave out `bootstrap` and `tunnel` to get one that allows for bias.",
+        )
+
+
+def _density_range(series: Floats, frequencies: Floats) -> float:
+    column = series[:, None]
+    density = densities(fit_var(column, choose_lags(column)).factor(frequencies))
+    return float(density.max() / density.min())
+
+
+def _warn_of_sharp_model(report: Report, model: FilteredModel, built: Built) -> None:
+    """Find densities that leave the tunnel only in features too sharp for its VAR to show."""
+    if built.sieve is None or built.sieve.coordinates.cumulated.any():
+        return
+    frequencies, own = built.frequencies[built.band], built.curves.density
+    lower, upper = built.tunnel.lower[own].T, built.tunnel.upper[own].T
+    exact = densities(model.factor(frequencies))
+    blurred = _as_autoregressions(model, built.sieve.var.lags, frequencies)
+    outside, inside = (exact < lower) | (exact > upper), (blurred >= lower) & (blurred <= upper)
+    sharp = (blurred > 2 * exact) | (exact > 2 * blurred)
+    if names := flagged(model.sample, (outside & inside & sharp).any(axis=0)):
+        report.warn(
+            "sharp_model",
+            f"The model's density of {listing(names)} has a trough or peak too sharp for "
+            f"{built.sieve.describe()} to show, as the growth rate of a stationary series has at "
+            "long periods. It would leave the tunnel there even if it were right. Compare levels, "
+            "or leave those periods out with `periods`.",
+        )
+
+
+def _as_autoregressions(model: FilteredModel, lags: int, frequencies: Floats) -> Floats:
+    """(F, N): the densities of the autoregressions that best predict each of the model's series."""
+    found = np.full((len(frequencies), len(model.sample.names)), np.nan)
+    if not lags or not model.space.stationary().all():
+        return found
+    powers = np.exp(-1j * np.outer(frequencies, np.arange(1, lags + 1)))
+    for place, moments in enumerate(np.einsum("kii->ik", model.space.autocovariances(lags))):
+        if moments[0] > 0:
+            slopes = solve_toeplitz(moments[:-1], moments[1:])
+            variance = moments[0] - slopes @ moments[1:]
+            found[:, place] = variance / (2 * np.pi * np.abs(1 - powers @ slopes) ** 2)
+    return found * model.sample.filter_gain(frequencies) ** 2

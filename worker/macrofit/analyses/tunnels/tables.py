@@ -1,0 +1,97 @@
+"""The tables of a `tunnels` result."""
+
+import numpy as np
+
+from macrofit.analyses.report import rows
+from macrofit.analyses.spectral import FilteredModel, estimator_row
+from macrofit.analyses.tunnels.building import Built
+from macrofit.arrays import Flags, Floats
+from macrofit.schemas.result import Row, Tables
+from macrofit.series.sample import Sample
+from macrofit.spectra.watson import adjoint
+
+_NO_COHERENCE = 1e-20
+
+
+def model_curves(model: FilteredModel, built: Built) -> Floats:
+    """(C, F), with each phase within half a turn of the estimate, and NaN where it has none."""
+    curves, factor = built.curves, model.factor(built.frequencies)
+    theory = curves.of(factor @ adjoint(factor))
+    theory[curves.coherence] = theory[curves.coherence].clip(None, 1)
+    theory[curves.phase][~(theory[curves.coherence] > _NO_COHERENCE)] = np.nan
+    theory[curves.coherence][theory[curves.coherence] <= _NO_COHERENCE] = 0
+    return curves.near(theory, built.estimate)
+
+
+def make_tables(sample: Sample, built: Built, theory: Floats) -> Tables:
+    """`theory` is NaN throughout if there is no model."""
+    quantity, first, second = built.curves.labels()
+    names, frequencies, options = np.array(sample.names), built.frequencies, built.options
+    labels = {"quantity": quantity, "first": names[first], "second": names[second]}
+    edges = np.full((2, *built.estimate.shape), np.nan)
+    edges[:, :, built.band] = built.tunnel.lower, built.tunnel.upper
+    values = {"estimate": built.estimate, "lower": edges[0], "upper": edges[1], "model": theory}
+    periods = len(sample.index) / np.arange(1, len(frequencies) + 1)
+    place, phase = {"frequency": frequencies, "period": periods}, built.curves.phase
+    shortest, longest = options.periods or (None, None)
+    tables = {
+        "spectra": rows(**{key: each[:, None] for key, each in labels.items()}, **place, **values),
+        "leads": rows(
+            first=labels["first"][phase, None],
+            second=labels["second"][phase, None],
+            **place,
+            **{key: each[phase] / frequencies for key, each in values.items()},
+        ),
+        "estimator": [
+            estimator_row(built.estimator)
+            | options.model_dump(include={"bootstrap", "tunnel", "scope", "level", "replications"})
+            | {"shortest": shortest, "longest": longest}
+        ],
+    }
+    if np.isnan(theory).all():
+        return tables
+    return _verdicts(built, theory[:, built.band], periods[built.band], labels) | tables
+
+
+def _verdicts(
+    built: Built, theory: Floats, periods: Floats, labels: dict[str, np.ndarray]
+) -> Tables:
+    share = built.tunnel.excludes(theory).mean(axis=1)
+    defined = np.where(np.isnan(theory).all(axis=1), np.nan, 1)
+    curves = rows(
+        **labels, share_outside=share * defined, p_value=_p_values(built, theory) * defined
+    )
+    departures: list[Row] = []
+    for curve, row in enumerate(curves):
+        sides = theory[curve] > built.tunnel.upper[curve], theory[curve] < built.tunnel.lower[curve]
+        found = [
+            (*run, side)
+            for flags, side in zip(sides, ("above", "below"), strict=True)
+            for run in _runs(flags)
+        ]
+        departures += [
+            {key: row[key] for key in labels}
+            | {"shortest": periods[stop - 1], "longest": periods[start]}
+            | {"side": side, "ordinates": stop - start}
+            for start, stop, side in sorted(found)
+        ]
+    return {"curves": curves, "departures": departures}
+
+
+def _runs(flags: Flags) -> list[list[int]]:
+    """The start and stop of each run of True."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return list(edges.reshape(-1, 2).tolist())
+
+
+def _p_values(built: Built, theory: Floats) -> Floats:
+    """One less the level of the narrowest tunnel that holds each curve, found by bisection."""
+    count = built.options.replications
+    if built.family is None or count is None:
+        return np.full(len(theory), np.nan)
+    low, high = np.zeros(len(theory), dtype=np.int64), np.full(len(theory), count)
+    while (low < high).any():
+        middle = np.minimum((low + high) // 2, count - 1)
+        outside = built.family(middle).excludes(theory).any(axis=1)
+        low, high = np.where(outside, middle + 1, low), np.where(outside, high, middle)
+    return (count - low + 1) / (count + 1)
