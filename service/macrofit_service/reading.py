@@ -4,7 +4,6 @@ The numerical libraries are imported where they are used, which is never in the 
 """
 
 import math
-from typing import TYPE_CHECKING
 
 from macrofit.schemas.catalog import CatalogEntry
 from pydantic import TypeAdapter
@@ -19,9 +18,6 @@ from macrofit.schemas.schedule import ScheduleSpec, parse_schedule
 from macrofit_service.bodies import parse_object
 from macrofit_service.views import Dataset, FileSummary, ModelSummary
 from macrofit_worker.records import BatchSubmission, DatasetInfo, Submission
-
-if TYPE_CHECKING:
-    from macrofit.series.table import Table
 
 
 def read_job(body: bytes) -> Submission:
@@ -71,7 +67,7 @@ def read_file(body: bytes, options: ReadOptions) -> tuple[FileSummary, bytes]:
     from macrofit.series.reading import read_table
 
     table = read_table(body, options)
-    return _summary(table), table.to_bytes()
+    return FileSummary(**table.summary()), table.to_bytes()
 
 
 def read_bundled() -> dict[str, tuple[DatasetInfo, bytes]]:
@@ -80,7 +76,7 @@ def read_bundled() -> dict[str, tuple[DatasetInfo, bytes]]:
     tables = {name: bundled_table(name) for name in BUNDLED}
     return {
         name: (
-            DatasetInfo(name=name, version=1, bundled=True, **_summary(table).model_dump()),
+            DatasetInfo(name=name, version=1, bundled=True, **table.summary()),
             table.to_bytes(),
         )
         for name, table in tables.items()
@@ -93,14 +89,3 @@ def dataset_json(info: DatasetInfo, stored: bytes) -> bytes:
     table = Table.from_bytes(stored)
     dataset = Dataset(**dict(info), index=list(table.index), columns=table.columns())
     return dataset.model_dump_json().encode()
-
-
-def _summary(table: "Table") -> FileSummary:
-    return FileSummary(
-        frequency=table.frequency,
-        start=table.index[0],
-        end=table.index[-1],
-        observations=len(table.index),
-        column_names=list(table.names),
-        reading=table.reading,
-    )

@@ -114,7 +114,8 @@ export class DataStep {
 
   describe(summary) {
     if (!summary) return byId("data-summary").replaceChildren();
-    const { frequency, start, end, observations, column_names: names, reading } = summary;
+    const { frequency, start, end, observations, column_names: names } = summary;
+    const reading = summary.bundled ? null : summary.reading;
     const span = frequency ? `, ${frequency}, from ${start} to ${end}` : ", undated";
     byId("data-summary").replaceChildren(
       quiet([`${counted(observations, "observation")}${span}.`, ...(reading?.notes ?? [])].join(" ")),

@@ -28,6 +28,13 @@ function quoted(column) {
   return mark ? mark + column + mark : `[${column}]`;
 }
 
+/** The columns as expressions; and each per head, if one of them is the population. */
+function operands(columns) {
+  const all = columns.map(quoted);
+  const heads = all.find((name) => /^pop(ulation)?$/i.test(name));
+  return heads ? [...all, ...all.filter((name) => name !== heads).map((name) => `${name} / ${heads}`)] : all;
+}
+
 /** A known match for bundled data; else the observed variables, and those named like a column. */
 function suggestion(model, data) {
   if (!data) return [];
@@ -42,7 +49,7 @@ function suggestion(model, data) {
 }
 
 export class SeriesStep {
-  columns = [];
+  operands = [];
   /** Once the user has matched anything, suggestions no longer replace the rows. */
   edited = false;
 
@@ -59,13 +66,13 @@ export class SeriesStep {
     column.onchange = transform.onchange = () => {
       if (!column.value) return;
       transform.value ||= "as it is";
-      expression.value = TRANSFORMS[transform.value](quoted(column.value));
+      expression.value = TRANSFORMS[transform.value](column.value);
     };
     // The two menus show what the expression is, and go blank when it is none of theirs.
     expression.oninput = () => {
-      const made = (name) => Object.keys(TRANSFORMS).find((how) => TRANSFORMS[how](quoted(name)) === expression.value);
-      const name = this.columns.find(made);
-      column.replaceChildren(new Option(expression.value ? "(written)" : "choose…", ""), ...this.columns.map((each) => new Option(each, each)));
+      const made = (name) => Object.keys(TRANSFORMS).find((how) => TRANSFORMS[how](name) === expression.value);
+      const name = this.operands.find(made);
+      column.replaceChildren(new Option(expression.value ? "(written)" : "choose…", ""), ...this.operands.map((each) => new Option(each.replace(/^`(.*)`$/, "$1"), each)));
       column.value = name ?? "";
       transform.value = name ? made(name) : expression.value ? "" : "as it is";
     };
@@ -74,7 +81,7 @@ export class SeriesStep {
   }
 
   update(model, data) {
-    this.columns = data?.column_names ?? [];
+    this.operands = operands(data?.column_names ?? []);
     this.pairs.suggest((model?.variables ?? []).map((name) => [name]));
     if (!this.edited) this.pairs.set(suggestion(model, data));
     for (const expression of this.pairs.rows.querySelectorAll(".value")) expression.oninput();

@@ -61,6 +61,12 @@ async function run() {
   location.assign(job.links.report);
 }
 
+function showFault(problem) {
+  const inModel = problem.pointer?.startsWith("/model");
+  const box = inModel ? model.showProblem(problem, problem.pointer) : showProblem(problem);
+  box.scrollIntoView({ block: "center", behavior: "smooth" });
+}
+
 async function submit(event) {
   event.preventDefault();
   clearProblems(byId("form"));
@@ -69,9 +75,7 @@ async function submit(event) {
   try {
     await run();
   } catch (error) {
-    const problem = problemOf(error);
-    const box = problem.pointer?.startsWith("/model") ? model.showProblem(problem, problem.pointer) : showProblem(problem);
-    box.scrollIntoView({ block: "center", behavior: "smooth" });
+    showFault(problemOf(error));
     showRecent().catch(problemOf);
   } finally {
     byId("run").disabled = false;
@@ -101,8 +105,10 @@ async function showRecent() {
   if (!items.every(ended)) showRecent.again = setTimeout(() => showRecent().catch(problemOf), 2000);
 }
 
+/** Fill the form from an earlier job, and return that job. */
 async function restore(id) {
-  const request = await call(`/v1/jobs/${encodeURIComponent(id)}/request`);
+  const job = await call(`/v1/jobs/${encodeURIComponent(id)}`);
+  const request = await call(`${job.links.self}/request`);
   if (request.data?.columns || !["catalog", "dynare", undefined].includes(request.model?.type)) {
     const hint = "Download its request from its report, change it, and use `macrofit run`.";
     throw new Refusal({ detail: "This form cannot hold that job's model or data.", hint });
@@ -116,22 +122,25 @@ async function restore(id) {
   byId("options").closest("details").open = Boolean(request.options);
   const kept = Object.entries({ model, data }).flatMap(([part, step]) => Object.keys(step.kept).map((name) => `\`${part}.${name}\``));
   if (kept.length) byId("notice").append(warnings([`Kept from the earlier job, though not shown: ${kept.join(", ")}.`]));
+  return job;
 }
 
 async function load() {
   byId("notice").replaceChildren();
   const earlier = new URLSearchParams(location.search).get("from");
+  let job;
   try {
     await showRecent();
     await model.load();
     await data.load();
-    if (earlier) await restore(earlier);
+    if (earlier) job = await restore(earlier);
   } catch (error) {
     const problem = problemOf(error);
     if (problem.status !== 401) byId("notice").append(problemBox(problem));
   }
   showChosenParts();
   await Promise.all([model.inspect(), data.inspect()]);
+  if (job?.error && !byId("form").querySelector(".problem")) showFault(job.error);
 }
 
 // In the capturing phase, so that a step sees the parts that its own change has shown.

@@ -1,0 +1,96 @@
+import base64
+import json
+import re
+from datetime import UTC, datetime
+from html.parser import HTMLParser
+
+import pytest
+
+from macrofit.schemas.errors import MacrofitError
+from macrofit.schemas.result import Result
+from macrofit_service.links import Links
+from macrofit_service.pages.report import finished_report, unfinished_report
+from macrofit_service.pages.scorecard import scorecard
+from macrofit_worker.records import Job
+
+MARKUP = '"><marquee onstart=x>`<marquee>`'
+JOB = Job(
+    id="abc",
+    analysis="diagnose",
+    status="succeeded",
+    progress=1,
+    label=MARKUP,
+    created_at=datetime(2020, 1, 2, tzinfo=UTC),
+)
+SCORE = {"variable": "y", "band": "long run", "shortest": 32.0, "longest": None, "p_value": 0.2}
+SCORE |= {"ratio": 1.0, "lower": 0.5, "upper": 100.0, "verdict": "fits"}
+REQUEST = {"analysis": "diagnose", "data": {"dataset": MARKUP, "csv": "1\n" * 500}}
+
+
+class Parsed(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.addresses, self.text = [], [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.addresses += [value for name, value in attributes if name in ("href", "src")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def report(tables, links):
+    head = Result(
+        analysis="diagnose",
+        summary=[MARKUP],
+        tables={},
+        figures=[{"name": "one", "title": MARKUP}, {"name": "two", "title": "Two"}],
+        warnings=[{"code": MARKUP, "message": MARKUP}],
+        provenance={"version": "1", "seed": 0, "request": REQUEST},
+    )
+    images = {"one": b"<svg/>", "two": "It was too large."}
+    request, content = json.dumps(REQUEST).encode(), json.dumps(tables).encode()
+    return finished_report(request, JOB, links, head, content, images)
+
+
+@pytest.mark.parametrize("links", [None, Links("abc", "t")])
+def test_every_text_is_escaped(links):
+    texts = dict.fromkeys(["kind", "variable", "other", "band", "text"], MARKUP)
+    tables = {
+        "scorecard": [SCORE | {"variable": MARKUP, "band": MARKUP, "verdict": MARKUP}],
+        "findings": [texts | {"rank": 1, "p_value": None}],
+        "parts": [dict.fromkeys(["part", "status", "reason"], MARKUP)],
+        MARKUP: [{MARKUP: MARKUP}],
+    }
+    error = MacrofitError(MARKUP, MARKUP, hint=MARKUP, pointer=MARKUP, excerpt=MARKUP, column=2)
+    failed = JOB.model_copy(update={"status": "failed", "error": error.problem()})
+    for html in report(tables, links), unfinished_report(b'{"seed": 1}', failed, links):
+        page = Parsed(html)
+        assert "marquee" not in page.tags
+        assert MARKUP in page.text
+
+
+def test_a_download_holds_all_that_it_shows_and_all_that_it_cuts():
+    html = report({"long": [{"at": at} for at in range(250)]}, None)
+    page = Parsed(html)
+    assert "script" not in page.tags
+    assert all(address.startswith(("data:", "#")) for address in page.addresses)
+    assert page.tags.count("td") == 100
+    for words in ("The first 100 of 250 rows", "(1,000 characters)", "It was too large."):
+        assert words in page.text
+
+    def embedded(kind):
+        return base64.b64decode(re.search(f'data:{kind};base64,([^"]+)', html)[1]).decode()
+
+    assert embedded("text/csv").split() == ["at", *map(str, range(250))]
+    assert json.loads(embedded("application/json")) == REQUEST
+
+
+def test_the_scorecard_places_ratios_on_a_logarithmic_gauge():
+    unmeasured = SCORE | {"band": "short", "shortest": 2, "longest": 6.5, "lower": None}
+    card = scorecard([SCORE, unmeasured | {"verdict": "too volatile"}], "quarters")
+    assert card.bands == {"long run": "over 32 quarters", "short": "2 to 6.5 quarters"}
+    scores = [(score.tone, score.gauge) for score in card.series["y"].values()]
+    assert scores == [("fits", (33.3, 50, 100)), ("volatile", None)]
