@@ -97,7 +97,7 @@ def test_the_budget_holds_over_all_chains(optimizer, budget):
     options = {"optimizer": optimizer, "max_evaluations": budget}
     found = minimise(lambda x: calls.append(1) or rosenbrock(x), box, **options)
     assert found.evaluations == budget
-    assert len(calls) == budget + 1 + len(found.chains)
+    assert len(calls) == budget + 1
     assert found.best.outcome == "budget"
 
 

@@ -23,7 +23,12 @@ _TWO_SERIES = _DATA | {"series": {"dq": "diff(log(gdp))", "dc": "diff(log(consum
 
 REQUESTS: list[dict[str, Any]] = [
     {"analysis": "solve", "model": _RBC, "options": {"horizon": 2}},
-    {"analysis": "estimate", "model": _RBC, "data": _OUTPUT, "options": {"criterion": "exact"}},
+    {
+        "analysis": "estimate",
+        "model": _RBC,
+        "data": _OUTPUT,
+        "options": {"criterion": "exact", "free": {"alpha": [0.3, 0.8]}, "optimizer": "local"},
+    },
     {
         "analysis": "estimate",
         "model": _RBC,
@@ -36,8 +41,6 @@ REQUESTS: list[dict[str, Any]] = [
         "model": {"type": "catalog", "name": "chow_rbc"},
         "options": {"about": {"log_tfp": 1.5, "capital": 10, "consumption": 1.8, "hours": 0.22}},
     },
-    {"analysis": "watson", "model": _RBC, "data": _TWO_SERIES, "options": {"draws": 2}},
-    {"analysis": "tunnels", "data": _TWO_SERIES, "options": {"replications": 20}},
     {"analysis": "watson", "model": _TWO_SHOCKS, "data": _TWO_SERIES, "options": {"draws": 2}},
     {"analysis": "tunnels", "data": _TWO_SERIES, "options": {"replications": 10}},
     {

@@ -137,6 +137,10 @@ def unit_warnings(space: StateSpace, sample: Sample, means: bool = True) -> list
         # A mean near zero has no reliable ratio.
         if means and abs(seen.mean()) > 0.3 * seen.std() and not sample.hp_filters[place]:
             compared["mean"] = (seen.mean(), space.mean[place])
+        # Models often miss a deviation fourfold; a mean that agrees shows that the units do too.
+        data, model = compared.get("mean", (0.0, 0.0))
+        if model and 0.5 < data / model < 2 and 0.05 < seen.std() / (deviations[place] or 1) < 20:
+            continue
         for moment, (data, model) in compared.items():
             if cause := _likely_cause(data, model, sample.per_year, moment == "mean"):
                 text = f"The {moment} of {name} is {data:.3g} in the data and {model:.3g} in the "
@@ -189,7 +193,7 @@ def _likely_cause(data: float, model: float, per_year: float, is_mean: bool) -> 
         causes[per_year] = "an annual rate against a rate for each period"
         causes[100 * per_year] = "an annual percentage against a fraction for each period"
     factor = min(causes, key=lambda each: abs(math.log(ratio / each)))
-    if abs(math.log(ratio / factor)) < math.log(1.4 if factor < 100 else 2.5):
+    if abs(math.log(ratio / factor)) < math.log(1.25 if factor < 100 else 2.5):
         rescale = f"{'divide' if abs(data) > abs(model) else 'multiply'} it by {factor:g}"
         cure = f"If so, {rescale} in `data.series`."
         return f"a factor near {factor:g} suggests {causes[factor]}. {cure}"

@@ -58,19 +58,19 @@ def _wander(
     anywhere = (box.low + box.width * rng.random(shape)).tolist()
     allowances = (temperature * rng.standard_exponential(shape)).tolist()
     bounds = list(enumerate(zip(box.low.tolist(), box.high.tolist(), strict=True)))
-    accepted, current = [0] * len(box), values.tolist()
+    accepted, current = [0] * len(box), values.copy()
     for move, jump, allowance in zip(moves.tolist(), anywhere, allowances, strict=True):
         for axis, (low, high) in bounds:
-            old = current[axis]
+            old = current.item(axis)
             new = old + move[axis]
             current[axis] = new if low <= new <= high else jump[axis]
-            found = trials(np.array(current))
+            found = trials(current)
             if found - loss < allowance[axis]:
                 loss = found
                 accepted[axis] += move[axis] < math.inf
             else:
                 current[axis] = old
-    return np.array(current), loss, np.array(accepted) / (_SWEEPS - _JUMPS)
+    return current, loss, np.array(accepted) / (_SWEEPS - _JUMPS)
 
 
 def _step_factor(accepted: Floats) -> Floats:

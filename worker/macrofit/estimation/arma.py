@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from macrofit.arrays import Complexes, Floats
-from macrofit.kernels import vector_kernel
+from macrofit.kernels import inner_kernel, vector_kernel
 from macrofit.work import Monitor
 
 _ITERATIONS = 600
@@ -124,7 +124,7 @@ def _minimise(
     return _loss(angles, ar, radius, waves, data, coefficients, gradient, jacobian, values)
 
 
-@vector_kernel
+@inner_kernel
 def _loss(
     angles: Floats,
     ar: int,
@@ -177,7 +177,7 @@ def _loss(
     return loss + total * math.log(variance)
 
 
-@vector_kernel
+@inner_kernel
 def _coefficients(
     angles: Floats, first: int, last: int, radius: float, out: Floats, jacobian: Floats
 ) -> None:

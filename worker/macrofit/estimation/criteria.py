@@ -11,7 +11,7 @@ import numpy as np
 from macrofit.arrays import Complexes, Floats
 from macrofit.estimation.grid import Grid
 from macrofit.estimation.kalman import prediction_terms
-from macrofit.estimation.whittle import LOG_TWO_PI, planes, whittle_terms
+from macrofit.estimation.whittle import LOG_TWO_PI, planes, whittle_sums
 from macrofit.models.state_space import StateSpace
 from macrofit.spectra.estimators import Estimator
 from macrofit.spectra.frequencies import fourier_transform
@@ -143,8 +143,13 @@ class Whittle(Likelihood):
         return 2 * (LOG_TWO_PI + np.log(self.grid.gain.T))
 
     @cached_property
-    def _totals(self) -> tuple[Floats, float]:
-        return self._weights.ravel(), float((self._weights * self._constants).sum())
+    def _constant(self) -> float:
+        return float((self._weights * self._constants).sum())
+
+    @cached_property
+    def _parts(self) -> Floats:
+        """Where the last evaluation left each series' terms."""
+        return np.empty_like(self._planes)
 
     @cached_property
     def count(self) -> float:
@@ -154,24 +159,22 @@ class Whittle(Likelihood):
     def uses_means(self) -> bool:
         return self.model_means and self.grid.indices[0] == 0
 
-    def _parts(self, factor: Floats, mean: Floats | None) -> Floats:
+    def _sums(self, factor: Floats, mean: Floats | None) -> tuple[float, float]:
         transform = self._planes
         if self.uses_means and mean is not None:
             transform = transform.copy()
             gap = self.values.mean(axis=0) - mean
             transform[0, :, 0] = gap * math.sqrt(self.grid.length / (2 * math.pi))
-        return whittle_terms(factor, transform, self.jointly)
+        return whittle_sums(factor, transform, self._weights, self.jointly, self._parts)
 
     def halves(self, space: StateSpace) -> tuple[float, float]:
-        weights, constant = self._totals
-        parts = self._parts(self.grid.factor(space), space.mean)
-        log_det, squares = parts.reshape(2, -1).dot(weights).tolist()
-        return log_det + constant, squares
+        log_det, squares = self._sums(space.transfer(*self.grid.waves), space.mean)
+        return log_det + self._constant, squares
 
     def by_series(self, factor: Floats, mean: Floats | None = None) -> Floats:
         """The loss by series and frequency, (N, F), from a spectral factor's planes."""
-        parts = self._parts(factor.copy(), mean)
-        return self._weights * (parts.sum(axis=0) + self._constants) / 2
+        self._sums(factor.copy(), mean)
+        return self._weights * (self._parts.sum(axis=0) + self._constants) / 2
 
     def losses(self, space: StateSpace) -> Floats:
         return self.by_series(self.grid.factor(space), space.mean)

@@ -28,15 +28,14 @@ class Probe:
 
 
 def moved(values: Floats, axis: int, step: float) -> Floats:
-    point = values.copy()
-    point[axis] += step
-    return point
+    return _placed(values, axis, values[axis] + step)
 
 
 def loss_along(loss_at: Objective, box: Box, values: Floats, axis: int, step: float) -> float:
     """The loss one step along an axis; infinite outside the box."""
-    inside = box.low[axis] <= values[axis] + step <= box.high[axis]
-    return loss_at(moved(values, axis, step)) if inside else math.inf
+    value = values.item(axis) + step
+    inside = box.low.item(axis) <= value <= box.high.item(axis)
+    return loss_at(_placed(values, axis, value)) if inside else math.inf
 
 
 def probe(
@@ -57,16 +56,15 @@ def probe(
         _probe_axis(loss_at, box, values, loss, change, axis, step)
         for axis, step in enumerate(guess.tolist())
     ]
-    step, slope, curvature, walled = np.array(axes).reshape(-1, 4).T
-    idle = np.abs(slope) * step + np.abs(curvature) * step**2 < 1e-5 * change
-    return Probe(step, np.where(idle, 0.0, slope), curvature, walled > 0, idle)
+    table = np.array(axes).reshape(-1, 5).T.copy()
+    return Probe(table[0], table[1], table[2], table[3] > 0, table[4] > 0)
 
 
 def _probe_axis(
     loss_at: Objective, box: Box, values: Floats, loss: float, change: float, axis: int, step: float
-) -> tuple[float, float, float, bool]:
-    longest = _LONGEST_STEP * box.width[axis]
-    found = (step, 0.0, 0.0, True)
+) -> tuple[float, float, float, bool, bool]:
+    longest = _LONGEST_STEP * box.width.item(axis)
+    found = (step, 0.0, 0.0, True, True)
     for _ in range(_ATTEMPTS):
         above = loss_along(loss_at, box, values, axis, step)
         below = loss_along(loss_at, box, values, axis, -step)
@@ -82,7 +80,8 @@ def _probe_axis(
         if not math.isfinite(bend):
             step = longest = step / 16
             continue
-        found = (step, slope, bend / step**2, walled)
+        idle = abs(slope) * step + abs(bend) < 1e-5 * change
+        found = (step, 0.0 if idle else slope, bend / step**2, walled, idle)
         # On a straight slope, a step that moves the loss a great deal is long enough.
         seen = max(abs(bend), (slope * step) ** 2 / (1e6 * change), 1e-4 * change)
         better = min(step * math.sqrt(change / seen), longest)

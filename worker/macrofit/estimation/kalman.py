@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from macrofit.arrays import Floats
-from macrofit.kernels import vector_kernel
+from macrofit.kernels import inner_kernel, vector_kernel
 from macrofit.models.linear import NoSolution
 from macrofit.models.lyapunov import lyapunov
 from macrofit.models.state_space import StateSpace
@@ -152,7 +152,7 @@ def _chandrasekhar(
     return True
 
 
-@vector_kernel
+@inner_kernel
 def _settle(fall: Floats, variances: Floats) -> bool:
     """Drop the fall in the covariance once it is far below rounding, before it goes subnormal."""
     series, size = len(fall) - 1, len(variances)
@@ -209,7 +209,7 @@ def _predict(
             out[j, i] = out[i, j]
 
 
-@vector_kernel
+@inner_kernel
 def _condition(covariance: Floats, seen: int, gain: Floats) -> None:
     """Condition on entry `seen`; that row of `gain` becomes the response to its scaled error."""
     _blend(0.0, gain, seen, 1 / math.sqrt(covariance[seen, seen]), covariance, seen)

@@ -105,15 +105,17 @@ class Problem:
         criterion, axis = self.criterion, self.scale
         assert isinstance(criterion, Likelihood)
         assert axis is not None
-        low, high = float(self.box.low[axis]), float(self.box.high[axis])
+        low, high, count = self.box.low.item(axis), self.box.high.item(axis), criterion.count
         point, others = self.box.high.copy(), np.delete(np.arange(len(self.box)), axis)
+        least = max((low / high) ** 2, 1e-300)
 
         def profile(values: Floats) -> tuple[float, float]:
             point[others] = values
             fixed, squares = criterion.halves(solve(point))
-            ratio = min(max(squares / criterion.count, (low / high) ** 2, 1e-300), 1.0)
-            loss = (fixed + criterion.count * math.log(ratio) + squares / ratio) / 2
-            return max(high * math.sqrt(ratio), low), loss
+            ratio = squares / count
+            if not least <= ratio <= 1:
+                ratio = least if ratio < least else 1.0
+            return high * math.sqrt(ratio), (fixed + count * math.log(ratio) + squares / ratio) / 2
 
         return profile
 
@@ -123,7 +125,8 @@ class Problem:
         profile, chains = self._profile(solve), []
         for chain in optimum.chains:
             scale = profile(chain.values)[0] if chain.loss < math.inf else math.nan
-            chains.append(replace(chain, values=np.insert(chain.values, self.scale, scale)))
+            values = self.box.clip(np.insert(chain.values, self.scale, scale))
+            chains.append(replace(chain, values=values))
         return replace(optimum, chains=tuple(chains))
 
 

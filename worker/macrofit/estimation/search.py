@@ -100,7 +100,6 @@ def search(
 
     def chunk(index: int, monitor: Monitor) -> Payload:
         objective = make_objective()
-        Trials(objective, monitor)(box.start)  # Loads the kernels before the clock starts.
         trials = Trials(objective, monitor, _budget(box, options), unit)
         rng = replication_rng(seed, index, _SEARCH_STREAM)
         return vars(_run_chain(trials, box, options, index, rng))
@@ -196,18 +195,19 @@ def _run_chain(
         slack = 1e-6 * trials.size(trials.best_loss)
         if all(descent.loss > trials.best_loss + slack for descent in descents):
             descents.append(Descent(trials.best, trials.best_loss, "budget"))
+    seconds = time.perf_counter() - began
     trials.mark()
     nowhere = Descent(box.start, math.inf, "budget")
     best = min([nowhere, *descents], key=lambda descent: descent.loss)
-    kept = np.unique(np.linspace(0, len(trials.path) - 1, _PATH_POINTS).astype(int))
+    stride = 1 + len(trials.path) // _PATH_POINTS
     return Chain(
         values=best.values,
         loss=float(best.loss),
         outcome=best.outcome,
         evaluations=trials.count,
-        seconds=time.perf_counter() - began,
+        seconds=seconds,
         rejected=dict(trials.rejected),
-        path=np.array(trials.path)[kept],
+        path=np.array([*trials.path[:-1:stride], trials.path[-1]]),
     )
 
 

@@ -14,7 +14,7 @@ from macrofit.models.linear import NoSolution
 from macrofit.schemas.errors import listing
 from macrofit.work import Monitor
 
-# Values -> a loss to minimise. It raises `NoSolution` to reject them.
+# Values -> a loss to minimise. It raises `NoSolution` to reject them, and keeps no hold of them.
 Objective = Callable[[Floats], float]
 
 _SECONDS_BETWEEN_UPDATES = 0.1

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from macrofit.arrays import Complexes, Floats
-from macrofit.kernels import vector_kernel
+from macrofit.kernels import inner_kernel, vector_kernel
 from macrofit.models.linear import NoSolution
 
 LOG_TWO_PI = math.log(2 * math.pi)
@@ -22,15 +22,18 @@ def planes(array: Complexes) -> Floats:
     return np.ascontiguousarray(np.moveaxis(np.stack([array.real, array.imag]), 1, -1))
 
 
-def whittle_terms(factor: Floats, transform: Floats, jointly: bool = True) -> Floats:
-    """Each series' part of log det F and of d* F^-1 d, as (2, N, frequencies).
+def whittle_sums(
+    factor: Floats, transform: Floats, weights: Floats, jointly: bool, terms: Floats
+) -> tuple[float, float]:
+    """The weighted sums of log det F and of d* F^-1 d; each series' parts are left in `terms`.
 
     `factor` is the planes (2, N, shocks, frequencies) of H, with F = H H*, and is overwritten.
-    `transform` is the planes (2, N, frequencies) of d. Unless `jointly`, each series stands alone.
+    `transform` is the planes (2, N, frequencies) of d, and `terms` has that shape too. `weights` is
+    (N, frequencies). Unless `jointly`, each series stands alone.
     """
-    terms = transform.copy()
-    if _orthogonalise(factor, terms, jointly):
-        return terms
+    log_det, squares = _orthogonalise(factor, transform, weights, jointly, terms)
+    if squares >= 0:
+        return log_det, squares
     raise NoSolution(
         "singular_likelihood",
         "The model's spectrum has no inverse at one of the frequencies used.",
@@ -40,59 +43,67 @@ def whittle_terms(factor: Floats, transform: Floats, jointly: bool = True) -> Fl
 
 
 @vector_kernel
-def _orthogonalise(factor: Floats, terms: Floats, jointly: bool) -> bool:
+def _orthogonalise(
+    factor: Floats, transform: Floats, weights: Floats, jointly: bool, terms: Floats
+) -> tuple[float, float]:
     """Gram-Schmidt on the rows of H, which keeps the digits that forming H H* would lose.
 
-    `terms` comes in as d, and each row is replaced once it has been regressed out of the later.
+    `terms` starts as d, and each row is replaced once it has been regressed out of the later ones.
     """
-    _, series, shocks, count = factor.shape
+    _, series, _, count = factor.shape
     scratch = np.zeros((series + 3, count))
-    power, real, imaginary = scratch[series], scratch[series + 1], scratch[series + 2]
+    power, log_det, squares = scratch[series], 0.0, 0.0
     for i in range(series):
-        _add_power(factor, i, scratch[i])
-    for i in range(series):
+        _power(factor, i, scratch[i])
         for w in range(count):
-            power[w] = 0.0
-        _add_power(factor, i, power)
+            terms[0, i, w], terms[1, i, w] = transform[0, i, w], transform[1, i, w]
+    for i in range(series):
+        _power(factor, i, power)
         for later in range(i + 1, series if jointly else 0):
-            for w in range(count):
-                real[w], imaginary[w] = 0.0, 0.0
-            for k in range(shocks):
-                a, b = factor[0, i, k], factor[1, i, k]
-                c, d = factor[0, later, k], factor[1, later, k]
-                for w in range(count):
-                    real[w] += c[w] * a[w] + d[w] * b[w]
-                    imaginary[w] += d[w] * a[w] - c[w] * b[w]
-            for w in range(count):
-                real[w] /= power[w]
-                imaginary[w] /= power[w]
-            for k in range(shocks):
-                _subtract(
-                    factor[0, later, k],
-                    factor[1, later, k],
-                    real,
-                    imaginary,
-                    factor[0, i, k],
-                    factor[1, i, k],
-                )
-            _subtract(terms[0, later], terms[1, later], real, imaginary, terms[0, i], terms[1, i])
+            _regress_out(factor, terms, i, later, power, scratch[series + 1], scratch[series + 2])
+        for w in range(count):
+            terms[1, i, w] = (terms[0, i, w] ** 2 + terms[1, i, w] ** 2) / power[w]
+            squares += weights[i, w] * terms[1, i, w]
         for w in range(count):
             if not power[w] > _SINGULAR * scratch[i, w]:
-                return False
-            terms[1, i, w] = (terms[0, i, w] ** 2 + terms[1, i, w] ** 2) / power[w]
+                return math.nan, math.nan
             terms[0, i, w] = math.log(power[w])
-    return True
+            log_det += weights[i, w] * terms[0, i, w]
+    return log_det, squares
 
 
-@vector_kernel
-def _add_power(factor: Floats, row: int, power: Floats) -> None:
+@inner_kernel
+def _regress_out(
+    factor: Floats, terms: Floats, i: int, later: int, power: Floats, real: Floats, imag: Floats
+) -> None:
+    for w in range(len(power)):
+        real[w], imag[w] = 0.0, 0.0
+    for k in range(factor.shape[2]):
+        a, b = factor[0, i, k], factor[1, i, k]
+        c, d = factor[0, later, k], factor[1, later, k]
+        for w in range(len(power)):
+            real[w] += c[w] * a[w] + d[w] * b[w]
+            imag[w] += d[w] * a[w] - c[w] * b[w]
+    for w in range(len(power)):
+        real[w] /= power[w]
+        imag[w] /= power[w]
+    for k in range(factor.shape[2]):
+        a, b = factor[0, i, k], factor[1, i, k]
+        _subtract(factor[0, later, k], factor[1, later, k], real, imag, a, b)
+    _subtract(terms[0, later], terms[1, later], real, imag, terms[0, i], terms[1, i])
+
+
+@inner_kernel
+def _power(factor: Floats, row: int, power: Floats) -> None:
+    for w in range(len(power)):
+        power[w] = 0.0
     for k in range(factor.shape[2]):
         a, b = factor[0, row, k], factor[1, row, k]
         for w in range(len(power)):
             power[w] += a[w] * a[w] + b[w] * b[w]
 
 
-@vector_kernel
+@inner_kernel
 def _subtract(c: Floats, d: Floats, real: Floats, imaginary: Floats, a: Floats, b: Floats) -> None:
     """c + id -= (real + i imaginary)(a + ib)."""
     for w in range(len(c)):
