@@ -178,8 +178,8 @@ def _summary(report: Report, space: StateSpace) -> list[str]:
         root = stable[0]
         cycle = f", in cycles of {root['period']:.3g}" if root["imaginary"] else ""
         sentences.append(
-            f"Its slowest stable root is {root['modulus']:.4g}: a deviation halves in "
-            f"{root['half_life']:.3g} periods{cycle}."
+            f"Its slowest stable root is {root['modulus']:.4g}, a half-life of "
+            f"{root['half_life']:.1f} periods{cycle}."
         )
     moments = [row for row in tables["moments"] if row["stationary"] and row["std"]]
     for row in moments[:3]:
@@ -190,6 +190,6 @@ def _summary(report: Report, space: StateSpace) -> list[str]:
             cause = f"; {main['shock']} accounts for {main['share']:.0%} of its variance"
         sentences.append(
             f"{row['variable']} has a standard deviation of {row['std']:.3g} and an "
-            f"autocorrelation of {row['autocorr1']:.2f}{cause}."
+            f"autocorrelation of {row['autocorr1']:z.2f}{cause}."
         )
     return sentences

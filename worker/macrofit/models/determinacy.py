@@ -129,6 +129,8 @@ def _count_fault(layout: Layout, moduli: Floats, excess: int) -> NoSolution:
         detail = f"The model has many stable solutions. {census}"
         return NoSolution("indeterminate", detail, hint=hint, context=context)
     hint = "Look for an autoregressive root above one, or a debt that nothing stabilises."
+    if moduli[len(layout.states) - 1] < 1.001:
+        hint += " Rounding scatters a unit root that is repeated three times: use differences."
     return NoSolution(
         "no_stable_solution",
         f"The model has no stable solution. {census}",
@@ -139,12 +141,12 @@ def _count_fault(layout: Layout, moduli: Floats, excess: int) -> NoSolution:
 
 def _census(layout: Layout, moduli: Floats) -> str:
     inside, outside = moduli[moduli <= 1 + UNIT_MARGIN], moduli[moduli > 1 + UNIT_MARGIN]
-    shown = listing((f"{x:.5g}" if x < 1e9 else "infinite" for x in outside), 6)
+    shown = listing((f"{x:.7g}" if x < 1e9 else "infinite" for x in outside), 6)
     names = listing(layout.names(layout.forward))
     return (
         f"Roots outside the unit circle: {len(outside)}{f' ({shown})' if shown else ''}. "
         f"Forward-looking variables: {len(layout.forward)}{f' ({names})' if names else ''}."
-        + (f" The largest stable root is {inside[-1]:.5g}." if len(inside) else "")
+        + (f" The largest stable root is {inside[-1]:.7g}." if len(inside) else "")
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -58,8 +59,7 @@ class EquationModel(LinearModel):
         )
 
     def parameters(self) -> dict[str, float]:
-        values = self._program.parameter_tape(self._inputs).tolist()
-        return dict(zip(self._program.parameter_names, values, strict=True))
+        return self._program.parameters(self._inputs)
 
     def parameter(self, name: str) -> float:
         (standard,) = self._standard({name: 0.0})
@@ -77,16 +77,16 @@ class EquationModel(LinearModel):
         program, inputs = self._program, self._inputs
         if values:
             program, pinned = self._pin(self._standard(values))
-            inputs = settle(program, pinned, self._steady)[0]
+            inputs = settle(program, pinned, self._near(program))[0]
         elif self._fault:
-            raise self._fault
+            raise self._fault.at("/model")
         try:
             return solve_fully(program, inputs, variables)
         except NoSolution as fault:
             calibrated = self._calibrated(program.pinned)
             if fault.code == "steady_state_mismatch" and calibrated:
                 raise _calibrated_fault(calibrated, fault) from None
-            raise
+            raise fault.at("/model") from None
 
     def solver(self, free: Sequence[str], variables: Sequence[str]) -> Solver:
         positions(variables, self.variables, "variable")
@@ -98,7 +98,15 @@ class EquationModel(LinearModel):
             with suppress(NoSolution):
                 self.solve((), start | {name: start[name] * 1.05 + 0.01})
         program, base = self._pin(start)
-        return quick_solver(program, base, len(start), variables, self._steady)
+        return quick_solver(program, base, len(start), variables, self._near(program))
+
+    def _near(self, program: Program) -> Outcome | None:
+        """The model's own steady state, as a start from which `program` can follow it."""
+        if self._steady is None:
+            return None
+        known = self.parameters()
+        values = np.nan_to_num([known.get(name, 0.0) for name in program.pinned])
+        return replace(self._steady, values=values)
 
     def _pin(self, values: Mapping[str, float]) -> tuple[Program, Floats]:
         """The program that takes `values` first and then the request's own, and its arguments."""
@@ -127,15 +135,14 @@ class EquationModel(LinearModel):
     def _starting_values(self, given: Mapping[str, float]) -> dict[str, float]:
         """What `estimated_params` gives for the parameters that nothing else does."""
         system = self._source.system
-        assignments = (*system.calibration, *(system.steady_state or ()))
-        last = {each.name: each for each in assignments}
+        assigned = {each.name for each in (*system.calibration, *(system.steady_state or ()))}
         return {
             name: line.start
             for name, line in self.estimated.items()
             if line.start is not None
             and name in system.parameters
             and name not in given
-            and name not in last
+            and name not in assigned
         }
 
     def _calibrated(self, names: Sequence[str]) -> list[str]:
@@ -157,6 +164,7 @@ def _calibrated_fault(names: list[str], mismatch: NoSolution) -> MacrofitError:
         "gives the steady state when that is set or freed. "
         + mismatch.detail.partition("equations. ")[2],
         hint="Set or free the target instead, or rewrite the block to take this one as given.",
+        pointer="/model/parameters",
         line=mismatch.line,
         context={"parameters": names},
     )

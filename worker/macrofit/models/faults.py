@@ -9,8 +9,8 @@ from macrofit.models.equations import Equation
 from macrofit.models.errors import NoSolution
 from macrofit.models.newton import linearise
 from macrofit.models.program import Program
-from macrofit.models.steady_state import Block, Outcome, StaticSystem
-from macrofit.schemas.errors import MacrofitError, listing
+from macrofit.models.steady_state import Outcome, StaticSystem
+from macrofit.schemas.errors import MacrofitError, json_pointer, listing
 
 CODES = {
     screening.CONSTRAINT: "constraint_violated",
@@ -25,7 +25,7 @@ _DRIFT_HINT = (
 
 
 def name_equation(equation: Equation) -> str:
-    return equation.label + (f" (line {equation.line})" if equation.line else "")
+    return equation.label + (f" on line {equation.line}" if equation.line else "")
 
 
 def require_parameters(program: Program, inputs: Floats) -> None:
@@ -47,58 +47,66 @@ def require_parameters(program: Program, inputs: Floats) -> None:
 def screening_fault(program: Program, inputs: Floats, status: int) -> NoSolution:
     """The full account of a status from `screen`."""
     require_parameters(program, inputs)
-    values = program.tape(inputs)
-    found = program.parameter_tape(inputs).tolist()
-    parameters = dict(zip(program.parameter_names, found, strict=True))
+    values, parameters = program.tape(inputs), program.parameters(inputs)
     if status == screening.CONSTRAINT:
         return _constraint_fault(program, values, parameters)
     if status == screening.COVARIANCE:
         return _covariance_fault(parameters)
     if status == screening.NOT_FINITE:
-        return _infinite_fault(program, values, parameters)
+        return _infinite_fault(program, inputs)
     return _mismatch_fault(program, values)
 
 
-def search_fault(program: Program, values: Floats, outcome: Outcome) -> NoSolution:
+def search_fault(program: Program, outcome: Outcome) -> NoSolution:
     """The full account of a search that failed."""
     static, block = program.static, outcome.failed
     assert static is not None
     assert block is not None
-    inputs = np.concatenate([values, outcome.point])
+    inputs = np.concatenate([outcome.values, outcome.point])
     require_parameters(program, inputs)
-    found = program.parameter_tape(inputs).tolist()
-    broken = [x for x, v in zip(program.parameter_names, found, strict=True) if not np.isfinite(v)]
-    error, system = _linearise(static, block, values, outcome.point, outcome.typical)
-    if error == np.inf:
-        equation = program.equations[block.equations[np.argmin(np.isfinite(system).all(axis=1))]]
+    system = _linearise(static, outcome, outcome.point)
+    finite = np.isfinite(system[block.equations][:, [*block.unknowns, -1]]).all(axis=1)
+    if not finite.all():
+        equation = program.equations[block.equations[np.argmin(finite)]]
         return NoSolution(
             "steady_state_not_finite",
             f"The search for the steady state cannot start: {name_equation(equation)} or its "
-            f"slope is not finite at the initial values.{_blame(program, broken)}",
+            f"slope is not finite at the initial values.{_blame(program, inputs)}",
             hint="Give `initval` values near the steady state; a variable left out starts at 0.",
             line=equation.line or None,
         )
-    elsewhere = outcome.point * (1 + 0.01 * np.sin(1.0 + np.arange(len(outcome.point)))) + 1e-3
-    if drifting := _drift(program, system, block.equations):
-        other = _linearise(static, block, values, elsewhere, outcome.typical)[1]
-        if _drift(program, other, block.equations):
-            return drifting
-    residuals = static.tape(inputs)[-2 * len(outcome.point) :][block.equations]
-    worst = np.argsort(-np.abs(system[:, -1]))[:3]
+    if drifting := _persistent_drift(program, static, outcome):
+        return drifting
+    residuals = static.tape(inputs)[-2 * len(outcome.point) :]
+    worst = block.equations[np.argsort(-np.abs(system[block.equations, -1]))[:3]]
+    ended = (f"{program.layout.terms[j][0]} = {outcome.point[j]:.4g}" for j in block.unknowns)
     return NoSolution(
         "steady_state_not_found",
-        f"No steady state was found for {listing(program.layout.names(block.unknowns))}. "
-        + _residuals(program, block.equations[worst], residuals[worst]),
+        f"No steady state was found. The search ended at {listing(ended, 8)}. "
+        + _residuals(program, worst, residuals[worst]),
         hint="Check these equations and their parameters, give `initval` values nearer the steady "
         "state, or write a `steady_state_model` block.",
-        line=program.equations[block.equations[worst[0]]].line or None,
+        line=program.equations[worst[0]].line or None,
     )
 
 
-def _linearise(
-    static: StaticSystem, block: Block, values: Floats, point: Floats, typical: Floats
-) -> tuple[float, Floats]:
-    return linearise(static.tape(np.concatenate([values, point])), *block, typical, point)[:2]
+def _linearise(static: StaticSystem, outcome: Outcome, point: Floats) -> Floats:
+    values = static.tape(np.concatenate([outcome.values, point]))
+    return linearise(values, *static.whole, outcome.typical, point)[1]
+
+
+def _persistent_drift(
+    program: Program, static: StaticSystem, outcome: Outcome
+) -> NoSolution | None:
+    """Slopes also vanish where a residual has a minimum, but with a unit root they do anywhere."""
+    last = next(place for place, each in enumerate(static.blocks) if each is outcome.failed)
+    equations = np.concatenate([each.equations for each in static.blocks[: last + 1]])
+    unknowns = np.concatenate([each.unknowns for each in static.blocks[: last + 1]])
+    cells, point = np.ix_(equations, [*unknowns, -1]), outcome.point
+    elsewhere = point * (1 + 0.01 * np.sin(1.0 + np.arange(len(point)))) + 1e-3
+    return _drift(program, _linearise(static, outcome, elsewhere)[cells], equations) and _drift(
+        program, _linearise(static, outcome, point)[cells], equations
+    )
 
 
 def _drift(program: Program, system: Floats, equations: Integers) -> NoSolution | None:
@@ -172,48 +180,53 @@ def _constraint_fault(program: Program, values: Floats, parameters: dict[str, fl
 
 
 def _covariance_fault(parameters: dict[str, float]) -> NoSolution:
-    sizes = {x: v for x, v in parameters.items() if x.startswith("stderr ") and not 0 <= v < np.inf}
+    sizes = {x: v for x, v in parameters.items() if x.startswith("stderr ") and not 0 <= v <= 1e100}
     links = {x: v for x, v in parameters.items() if x.startswith("corr ") and v != 0}
     shown = listing(f"'{name}' is {value:.4g}" for name, value in (sizes or links).items())
     return NoSolution(
         "invalid_covariance",
         f"The shocks have no valid covariance matrix: {shown}.",
-        hint="Variances and standard deviations cannot be negative, and correlations must form a "
+        hint="A standard deviation must lie between 0 and 1e100, and correlations must form a "
         "positive semidefinite matrix.",
     )
 
 
-def _infinite_fault(program: Program, values: Floats, parameters: dict[str, float]) -> NoSolution:
+def _infinite_fault(program: Program, inputs: Floats) -> NoSolution:
     layout, source = program.layout, program.source
     count, size = len(layout.entries), len(layout.terms)
-    bad = ~np.isfinite(values)
-    blame = _blame(program, [name for name, value in parameters.items() if not np.isfinite(value)])
-    names = layout.names(np.flatnonzero(bad[count + size : count + 2 * size]))
+    bad = ~np.isfinite(program.tape(inputs))
+    levels = np.flatnonzero(bad[count + size : count + 2 * size])
+    names = [name for name in layout.names(levels) if name in source.system.variables]
     hint = "Look for a division by zero, or a logarithm or power of a number that is not positive."
-    if names and names[0] in source.observed:
-        hint += (
-            " In a model that is already in logs or deviations, write diff(y), not diff(log(y))."
-        )
-    elif names and source.logarithms:
-        hint = "`loglinear` needs a positive steady state for every variable."
     if names:
         lines = [each.line for each in source.system.steady_state or () if each.name in names]
-        detail = f"The steady state of {listing(names)} is not a finite number.{blame}"
         return NoSolution(
-            "steady_state_not_finite", detail, hint=hint, line=min(lines, default=None)
+            "steady_state_not_finite",
+            f"The steady state of {listing(names)} is not finite.{_blame(program, inputs)}",
+            hint="`loglinear` needs positive steady states." if source.logarithms else hint,
+            line=min(lines, default=0) or None,
         )
-    if bad[count : count + size].any():
-        equation, what = program.equations[int(np.argmax(bad[count:]))], "value"
-    else:
-        equation, what = program.equations[layout.entries[np.argmax(bad), 0]], "slope"
-    detail = f"The {what} of {name_equation(equation)} is not finite in the steady state.{blame}"
-    return NoSolution("steady_state_not_finite", detail, hint=hint, line=equation.line or None)
+    row = min(
+        [*layout.entries[bad[:count], 0], *np.flatnonzero(bad[count : count + size]), *levels]
+    )
+    equation, observed = program.equations[row], row >= len(source.system.equations)
+    if observed:
+        hint += " If y is already a logarithm or a deviation, write diff(y), not diff(log(y))."
+    return NoSolution(
+        "steady_state_not_finite",
+        f"In the steady state, {name_equation(equation)} or its slope is not finite."
+        + _blame(program, inputs),
+        hint=hint,
+        pointer=json_pointer("model", "observe", equation.label) if observed else None,
+        line=equation.line or None,
+    )
 
 
-def _blame(program: Program, broken: list[str]) -> str:
+def _blame(program: Program, inputs: Floats) -> str:
     system = program.source.system
-    computed = {
-        x.name for x in (*system.calibration, *(system.steady_state or ())) if not x.unknown
-    }
-    names = [name for name in broken if name in computed and name in system.parameters]
+    assignments = (*system.calibration, *(system.steady_state or ()))
+    computed = {each.name for each in assignments if not each.unknown} & set(system.parameters)
+    names = [
+        x for x, v in program.parameters(inputs).items() if x in computed and not np.isfinite(v)
+    ]
     return f" Of the parameters, {listing(names, 5)} came out as not finite." if names else ""

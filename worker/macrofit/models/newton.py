@@ -5,6 +5,8 @@ A block has `equations`, as many `unknowns`, and a row of `entries` for each slo
 slope's place in `values`, and its row and column in the block.
 """
 
+import math
+
 import numpy as np
 
 from macrofit.arrays import Floats, Integers
@@ -23,11 +25,15 @@ def improve(
     typical: Floats,
     point: Floats,
 ) -> float:
-    """Take a full Newton step from `point`, in place, and return the error before it."""
+    """Take a Newton step from `point`, in place, and return the error before it.
+
+    An unknown whose `typical` size is zero is positive, and moves in logarithms.
+    """
     error, system, _, scales = linearise(values, entries, equations, unknowns, typical, point)
     step, _ = newton_step(system)
     for j in range(len(unknowns)):
-        point[unknowns[j]] += step[j] * scales[j]
+        change = step[j] if typical[unknowns[j]] else math.exp(step[j]) - 1
+        point[unknowns[j]] += change * scales[j]
     return error
 
 

@@ -30,7 +30,7 @@ def on_pinned(program: Program, names: Sequence[str], free: bool) -> tuple[Notic
     held = [name for name in followers if free and name in program.pinned and name not in moving]
     stale = [
         f"The file sets '{name}' more than once. Only its last value is replaced, so "
-        f"{listing(program.stale[name])} still derive(s) from an earlier one."
+        f"an earlier one still goes into {listing(program.stale[name])}."
         for name in names
         if name in program.stale
     ]
@@ -52,7 +52,15 @@ def on_pinned(program: Program, names: Sequence[str], free: bool) -> tuple[Notic
 
 def on_steady_state(program: Program, inputs: Floats, found: Outcome | None) -> tuple[Notice, ...]:
     system, layout, static = program.source.system, program.layout, program.static
+    gaps = np.abs(program.kink_tape(inputs))
+    kinked = dict.fromkeys(name_equation(program.kinks[k]) for k in np.flatnonzero(gaps < 1e-12))
     texts = {}
+    if kinked:
+        texts["kink_at_steady_state"] = (
+            f"The steady state lies on a kink of min, max, abs, sign or a comparison, in "
+            f"{listing(kinked, 4)}. Its slope is taken as Dynare takes it, and holds on one side "
+            "at most."
+        )
     if not system.check_steady_state:
         excess = mismatches(program.tape(inputs), layout.entries, len(layout.terms))
         unmet = listing(name_equation(program.equations[row]) for row in np.flatnonzero(excess > 1))
@@ -64,8 +72,8 @@ def on_steady_state(program: Program, inputs: Floats, found: Outcome | None) -> 
         slopes = linearise(static.tape(inputs), *static.whole, found.typical, found.point)[1]
         if newton_step(slopes)[1] < len(found.point):
             texts["steady_state_not_unique"] = (
-                "A unit root leaves the steady state open, so the variables that it does not "
-                "determine keep their `initval` values."
+                "The equations leave the steady state open, as they do with a unit root. What "
+                "they do not determine stays at or near its `initval` value."
             )
         if found.restarted:
             texts["steady_state_restarted"] = (

@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from macrofit.arrays import Integers
+from macrofit.arrays import Floats, Integers
 from macrofit.expressions.graph import MINUS_ONE, ONE, ZERO, Graph
 from macrofit.expressions.tape import Tape
-from macrofit.expressions.tree import Call, Expression, Name
+from macrofit.expressions.tree import Call, Expression, Name, Number
+from macrofit.expressions.walk import postorder
 from macrofit.models.calibration import Calibration
 from macrofit.models.equations import Equation, EquationSystem
 from macrofit.models.layout import Layout, Term, lay_out
@@ -18,6 +19,7 @@ from macrofit.models.steady_state import StaticSystem, static_system
 
 # 1 - 0.3 - 0.3 - 0.4 is not negative, whatever rounding makes of it.
 _ROUNDING = 1e-14
+_KINKED = ("min", "max", "abs", "sign", "<", "<=", ">", ">=")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,13 @@ class Program:
     # For a pinned name that the file sets twice, what was computed from its earlier value.
     stale: dict[str, list[str]]
     unused: frozenset[str]
+    # For each min, max, abs, sign or comparison of variables: its equation, and how far the steady
+    # state is from its kink.
+    kinks: tuple[Equation, ...]
+    kink_tape: Tape
+
+    def parameters(self, inputs: Floats) -> dict[str, float]:
+        return dict(zip(self.parameter_names, self.parameter_tape(inputs).tolist(), strict=True))
 
 
 def compile_program(source: Source, pinned: tuple[str, ...]) -> Program:
@@ -79,6 +88,7 @@ def compile_program(source: Source, pinned: tuple[str, ...]) -> Program:
     unknowns = {name: graph.input() for name in system.variables} if searched else {}
     linear = _Linearisation(calibration, levels | unknowns)
     residuals = linear.add_equations(system.equations)
+    kinks = [(each, gap) for each in system.equations for gap in linear.kinks(each.residual)]
     linear.add_reported(source)
     layout, slopes = lay_out(linear.variables, source.shocks, linear.rows)
     outputs = [
@@ -112,11 +122,13 @@ def compile_program(source: Source, pinned: tuple[str, ...]) -> Program:
         _sources(graph, parameters | calibration.replaced, calibration.inputs),
         _stale(calibration, parameters),
         frozenset(name for name, node in calibration.inputs.items() if node not in needed),
+        tuple(equation for equation, _ in kinks),
+        graph.tape(inputs, [gap for _, gap in kinks]),
     )
 
 
 def settable_names(system: EquationSystem) -> list[str]:
-    """The parameters, then the other names that the calibration sets or reads."""
+    """The parameters, then the other names that the calibration sets or lacks."""
     assigned = [each.name for each in system.calibration]
     unknown = [each.name for each in system.steady_state or () if each.unknown is not None]
     return [
@@ -166,6 +178,13 @@ class _Linearisation:
             ),
             {"steady_state": lambda node: node},
         )
+
+    def kinks(self, tree: Expression) -> list[int]:
+        """Nodes that are zero if the steady state lies where the expression has no one slope."""
+        calls = [x for x in postorder(tree) if isinstance(x, Call) and x.function in _KINKED]
+        gaps = [Call("-", (*call.arguments, Number(0.0))[:2]) for call in calls]
+        slopes = self._slopes(gaps) if gaps else []
+        return [node for node, row in zip(self.at_rest(gaps), slopes, strict=True) if row]
 
     def condition(self, tree: Expression) -> int:
         if isinstance(tree, Call) and tree.function in ("<=", ">="):

@@ -67,7 +67,7 @@ def _factorise(moments: Floats, pairs: Integers, factor: Floats) -> bool:
                 return False
             factor[i, j] = factor[i, j] / factor[j, j] if factor[j, j] else 0.0
             unexplained -= factor[i, j] * factor[i, j]
-        if unexplained < -1e-12 or moments[i] < 0:
+        if unexplained < -1e-12 or not 0 <= moments[i] <= 1e100:
             return False
         factor[i, i] = math.sqrt(unexplained) if unexplained > 1e-14 else 0.0
     for i in range(size):

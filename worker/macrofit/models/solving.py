@@ -21,6 +21,8 @@ from macrofit.models.steady_state import Outcome, follow, search
 
 # Below the first pivot the QZ decomposition must vouch for the model; below the second it is lost.
 _SAFE_PIVOT, _LEAST_PIVOT = 1e-9, 1e-15
+# Past this many states and forward variables, the decomposition would take minutes.
+_LARGEST_QZ = 1_200
 _REFUSALS = {doubling.EXPLOSIVE: "no_stable_solution", doubling.INDETERMINATE: "indeterminate"}
 
 
@@ -30,10 +32,10 @@ def settle(program: Program, values: Floats, near: Outcome | None) -> tuple[Floa
         return values, None
     inputs = np.concatenate([values, np.ones(len(program.static.whole.unknowns))])
     if near is not None and follow(program.static, inputs, near):
-        return inputs, Outcome(inputs[len(values) :], near.typical)
+        return inputs, Outcome(values, inputs[len(values) :].copy(), near.typical)
     outcome = search(program.static, values, near, brief=bool(program.unset))
     if outcome.failed is not None:
-        raise search_fault(program, values, outcome)
+        raise search_fault(program, outcome)
     return np.concatenate([values, outcome.point]), outcome
 
 
@@ -48,7 +50,10 @@ def solve_fully(program: Program, inputs: Floats, variables: Sequence[str]) -> S
     rule = np.empty((size, len(layout.states) + layout.shocks))
     arguments = rule, values, layout.entries, layout.states, layout.forward, units
     guess = np.zeros((len(layout.forward), len(layout.states)))
-    if solve_rule(*arguments, guess, _SAFE_PIVOT) > doubling.UNIT_ROOT:
+    status = solve_rule(*arguments, guess, _SAFE_PIVOT)
+    if status > doubling.UNIT_ROOT:
+        if sum(guess.shape) > _LARGEST_QZ:
+            raise _rejection(_REFUSALS.get(status, "inaccurate_solution"))
         guess = stable_expectations(program, values, units)
         status = solve_rule(*arguments, guess, _LEAST_PIVOT)
         if status not in (doubling.STABLE, doubling.UNIT_ROOT, doubling.DOUBTFUL):
@@ -73,7 +78,7 @@ def quick_solver(
     guess, rule = np.zeros((len(forward), len(states))), np.empty((size, len(states) + shocks))
     inputs = np.concatenate([base, np.ones(tape.input_count - len(base))])
     with suppress(NoSolution):
-        inputs, near = settle(program, base.copy(), near)
+        inputs, near = settle(program, base, near)
     require_parameters(program, inputs)
     units, free = balanced_units(layout, tape(inputs)), inputs[:count]
 

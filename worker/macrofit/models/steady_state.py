@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
@@ -14,8 +15,9 @@ from macrofit.models.newton import TOLERANCE, improve, linearise, newton_step
 
 _STEPS = 150
 _RANDOM_STARTS = 12
+_STAGES = 40
 # A search gives up after this much work, counted in about microseconds, so that it is repeatable.
-_THOROUGH, _BRIEF = 8e6, 5e3
+_THOROUGH = 8e6
 
 
 class Block(NamedTuple):
@@ -38,12 +40,18 @@ class StaticSystem:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The steady state; or, with a `failed` block, the point at which that came closest."""
+    """The steady state for the pinned `values`; or, with a `failed` block, the closest point."""
 
+    values: Floats
     point: Floats
     typical: Floats
     failed: Block | None = None
     restarted: bool = False
+
+    @cached_property
+    def modes(self) -> tuple[Floats, Floats]:
+        """Typical sizes with which Newton's method moves in logs where it can, and in levels."""
+        return np.where(self.point > 0, 0.0, self.typical), self.typical
 
 
 def static_system(
@@ -70,13 +78,37 @@ def static_system(
 
 
 def follow(static: StaticSystem, inputs: Floats, near: Outcome) -> bool:
-    """Plain Newton steps from a steady state for other values; the result ends `inputs`."""
-    point = inputs[static.guess.input_count :]
-    point[:] = near.point
-    for _ in range(12):
-        error = improve(static.tape(inputs), *static.whole, near.typical, point)
-        if not TOLERANCE < error < np.inf:
-            return error <= TOLERANCE
+    """Follow the steady state from `near` to the values that start `inputs`, and put it after them.
+
+    Mostly Newton's method gets there at once. If not, the values move in stages.
+    """
+    if _converge(static, inputs, near.point, near):
+        return True
+    count = len(near.values)
+    target, reached, done, stride = inputs[:count].copy(), near.point, 0.0, 0.5
+    for _ in range(_STAGES):
+        share = min(done + stride, 1.0)
+        inputs[:count] = target + (1 - share) * (near.values - target)
+        if _converge(static, inputs, reached, near):
+            reached, done, stride = inputs[count:].copy(), share, 1.5 * stride
+        else:
+            stride = (share - done) / 2
+        if done == 1 or stride < 1e-3:
+            break
+    inputs[:count] = target
+    return done == 1
+
+
+def _converge(static: StaticSystem, inputs: Floats, start: Floats, near: Outcome) -> bool:
+    point = inputs[len(near.values) :]
+    for typical in near.modes:
+        point[:] = start
+        for _ in range(8):
+            error = improve(static.tape(inputs), *static.whole, typical, point)
+            if error <= TOLERANCE:
+                return True
+            if error == np.inf:
+                break
     return False
 
 
@@ -85,7 +117,7 @@ def search(
 ) -> Outcome:
     """Solve block by block from `near` or the file's guesses; if need be, all at once."""
     guess = np.nan_to_num(static.guess(values), nan=0.0, posinf=0.0, neginf=0.0)
-    searcher = _Searcher(static, values, guess, _BRIEF if brief else _THOROUGH)
+    searcher = _Searcher(static, values, guess, brief)
     starts = [guess] if near is None else [near.point, guess]
     failure = None
     # Solving in blocks fails when a unit root leaves open what only a later block settles.
@@ -101,8 +133,11 @@ def search(
 
 
 class _Searcher:
-    def __init__(self, static: StaticSystem, values: Floats, guess: Floats, budget: float) -> None:
-        self._tape, self._budget = static.tape, budget
+    def __init__(self, static: StaticSystem, values: Floats, guess: Floats, brief: bool) -> None:
+        self._tape, self._values = static.tape, values.copy()
+        self._budget = _THOROUGH
+        if brief:
+            self._budget = 100 * self._cost(static.whole) + 10 * sum(map(self._cost, static.blocks))
         self._inputs = np.concatenate([values, guess])
         self._point = self._inputs[len(values) :]
         self._typical = np.where(guess == 0, 1.0, np.minimum(np.abs(guess), 1.0))
@@ -114,9 +149,9 @@ class _Searcher:
             for block in blocks:
                 attempt = self._solve_block(block, restart)
                 if attempt is None:
-                    return Outcome(self._point.copy(), self._typical, block)
+                    return Outcome(self._values, self._point.copy(), self._typical, block)
                 restarted |= attempt > 0 and start[block.unknowns].any()
-        return Outcome(self._point.copy(), self._typical, restarted=restarted)
+        return Outcome(self._values, self._point.copy(), self._typical, restarted=restarted)
 
     def _solve_block(self, block: Block, restart: bool) -> int | None:
         """The number of the start that led to a solution. Without one, go to the closest point."""
@@ -125,7 +160,7 @@ class _Searcher:
             for geometric in (False, True):
                 self._point[block.unknowns] = start
                 error = self._descend(block, geometric)
-                if error <= TOLERANCE:
+                if error <= TOLERANCE and self._finish(block, geometric):
                     return attempt
                 if least == np.inf and error < least:
                     closest, least = self._point[block.unknowns], error
@@ -133,6 +168,20 @@ class _Searcher:
                 break
         self._point[block.unknowns] = closest
         return None
+
+    def _finish(self, block: Block, geometric: bool) -> bool:
+        """Make near-zeros exact. False for a collapse, such as to no capital, with no slopes."""
+        if geometric:
+            self._descend(block, geometric=False)
+        found = self._point[block.unknowns]
+        tiny = np.abs(found) < 1e-13 * self._typical[block.unknowns]
+        if not found[tiny].any():
+            return True
+        self._point[block.unknowns[tiny]] = 0.0
+        if self._linearise(block, self._typical)[0] <= TOLERANCE:
+            return True
+        self._point[block.unknowns] = found
+        return self._linearise(block, 0 * self._typical)[0] <= TOLERANCE
 
     def _descend(self, block: Block, geometric: bool) -> float:
         """Powell's dogleg in a trust region. With `geometric`, positive unknowns move in logs."""
@@ -175,9 +224,12 @@ class _Searcher:
         return error
 
     def _linearise(self, block: Block, typical: Floats) -> tuple[float, Floats, Floats, Floats]:
-        size = len(block.unknowns)
-        self._budget -= 40 + len(self._tape.code) / 200 + size**2 / 100 + size**3 / 50_000
+        self._budget -= self._cost(block)
         return linearise(self._tape(self._inputs), *block, typical, self._point)
+
+    def _cost(self, block: Block) -> float:
+        size = len(block.unknowns)
+        return 40 + len(self._tape.code) / 200 + size**2 / 100 + size**3 / 50_000
 
 
 def _dogleg(slopes: Floats, residual: Floats, newton: Floats, radius: float) -> Floats:

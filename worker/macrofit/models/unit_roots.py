@@ -35,7 +35,10 @@ def stable_part(transition: Floats, impact: Floats, loading: Floats, factor: Flo
     unit, stable = slice(count), slice(count, None)
     impact, loading = basis.T @ impact, loading @ basis
     row_sizes = np.linalg.norm(loading, axis=1, keepdims=True)
-    exposure = np.where(np.abs(loading[:, unit]) > _NEGLIGIBLE * row_sizes, loading[:, unit], 0.0)
+    # A difference feels a root of 1 - d by about d, and should count as it does when d is zero.
+    shortfall = np.abs(1 - np.abs(np.linalg.eigvals(triangle[unit, unit]))).max()
+    felt = np.abs(loading[:, unit]) > (_NEGLIGIBLE + 30 * shortfall) * row_sizes
+    exposure = np.where(felt, loading[:, unit], 0.0)
     coupling = triangle[unit, stable]
     if coupling.size:
         coupling = solve_sylvester(triangle[unit, unit], -triangle[stable, stable], -coupling)
