@@ -5,11 +5,11 @@ The numerical libraries are imported where they are used, which is never in the 
 
 import math
 
-from macrofit.schemas.catalog import CatalogEntry
 from pydantic import TypeAdapter
 
 from macrofit.schemas.base import validate
 from macrofit.schemas.batch import parse_batch
+from macrofit.schemas.catalog import CatalogEntry
 from macrofit.schemas.data import ReadOptions
 from macrofit.schemas.errors import MacrofitError
 from macrofit.schemas.model import ModelSpec

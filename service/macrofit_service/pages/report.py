@@ -6,33 +6,16 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from macrofit.export import column_names, is_numeric
-from macrofit.schemas.result import FigureLink, Result, Row, Tables
-from macrofit_service.downloads import TABLE_TYPES, TableFormat, formatted
+from macrofit.schemas.result import FigureLink, Result, Tables
 from macrofit_service.links import Links
+from macrofit_service.pages.diagnosis import FEATURED, diagnosis
 from macrofit_service.pages.rendering import render
-from macrofit_service.pages.scorecard import scorecard
+from macrofit_service.pages.tables import table_views
 from macrofit_service.pages.text import ANALYSIS_TITLES, data_url
 from macrofit_worker.records import Job
 
-MOST_ROWS_UNFOLDED = 40
-MOST_ROWS_SHOWN = 100
-MOST_CELLS_EMBEDDED = 200_000
 _MOST_CHARACTERS_SHOWN = 300
 _MOST_ITEMS_SHOWN = 60
-_FEATURED = ("scorecard", "findings", "parts")
-
-
-@dataclass(frozen=True)
-class _Table:
-    """`columns` says of each column whether it holds numbers."""
-
-    name: str
-    columns: dict[str, bool]
-    rows: list[Row]
-    length: int
-    folded: bool
-    files: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -60,17 +43,16 @@ def finished_report(
     """`images` is for a page that stands alone: each figure's SVG, or why there is none."""
     tables: Tables = from_json(tables_json)
     sample = tables.get("sample", [None])[0]
-    featured = {name: tables.get(name, []) for name in _FEATURED if job.analysis == "diagnose"}
+    is_diagnosis = job.analysis == "diagnose"
     unit = str(sample["unit"]) if sample else "periods"
     return render(
         "report.html",
         **_frame(request, job, links),
         result=head,
         sample=sample,
-        featured=featured,
-        scorecard=scorecard(featured.get("scorecard", []), unit),
+        diagnosis=diagnosis(head.summary, tables, unit) if is_diagnosis else None,
         figures=[_figure(figure, links, images) for figure in head.figures],
-        tables=[_table(name, rows, links, name in featured) for name, rows in tables.items()],
+        tables=table_views(tables, links, shown_above=("sample", *FEATURED * is_diagnosis)),
         full_request=_shown(head.provenance.request),
     )
 
@@ -115,19 +97,6 @@ def _figure(figure: FigureLink, links: Links | None, images: dict[str, bytes | s
     if isinstance(image, str):
         return _Figure(figure.name, figure.title, None, {}, failure=image)
     return _Figure(figure.name, figure.title, data_url(image, "image/svg+xml"), {})
-
-
-def _table(name: str, rows: list[Row], links: Links | None, shown_above: bool) -> _Table:
-    shown = rows[:MOST_ROWS_SHOWN]
-    columns = {column: is_numeric(shown, column) for column in column_names(shown)}
-    folded = shown_above or name == "sample" or len(rows) > MOST_ROWS_UNFOLDED
-    if links:
-        files = {kind: links.to("tables", f"{name}.{kind}") for kind in ("csv", "tex")}
-    else:
-        kinds: list[TableFormat] = ["csv"] if len(rows) > MOST_ROWS_SHOWN else ["csv", "tex"]
-        fits = len(rows) * len(columns) <= MOST_CELLS_EMBEDDED
-        files = {kind: data_url(formatted(rows, kind), TABLE_TYPES[kind]) for kind in kinds if fits}
-    return _Table(name, columns, shown, len(rows), folded, files)
 
 
 def _shown(request: dict[str, Any]) -> str:

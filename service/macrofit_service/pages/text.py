@@ -47,6 +47,10 @@ def words(name: Any) -> str:
     return text[:1].upper() + text[1:]
 
 
+def part_title(name: str) -> str:
+    return ANALYSIS_TITLES.get(name) or words(name)
+
+
 def prose(text: str) -> Markup:
     """Escaped text, with what stands in backquotes set as code."""
     parts = enumerate(re.split(r"`([^`]+)`", text))
@@ -74,5 +78,5 @@ def _short(value: float | None) -> str:
 
 FILTERS: dict[str, Callable[..., Any]] = {
     function.__name__: function
-    for function in (cell, ratio, p_value, words, prose, moment, duration)
+    for function in (ratio, p_value, words, part_title, prose, moment, duration)
 }

@@ -15,6 +15,7 @@ from macrofit_service.routes.common import (
     TABLE_FILE,
     Cursor,
     IdempotencyKey,
+    Keep,
     Limit,
     Wait,
     answer,
@@ -63,9 +64,11 @@ async def get_batch(batch_id: str, gateway: Shared, caller: Member, wait: Wait) 
 
 
 @router.delete("/v1/batches/{batch_id}", response_model=Batch, responses=REMOVED)
-async def delete_batch(batch_id: str, gateway: Shared, caller: Member) -> Response:
+async def delete_batch(
+    batch_id: str, gateway: Shared, caller: Member, keep: Keep = False
+) -> Response:
     """Cancel a batch's remaining jobs, or remove a batch that has ended."""
-    batch = await gateway.store.batches.delete(caller.team, batch_id)
+    batch = await gateway.store.batches.delete(caller.team, batch_id, keep)
     return answer(_view(batch)) if batch else Response(status_code=204)
 
 

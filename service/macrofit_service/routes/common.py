@@ -27,6 +27,7 @@ async def _wait(
 Wait = Annotated[float, Depends(_wait)]
 Limit = Annotated[int, Query(ge=1, le=500, description="The most items on a page.")]
 Cursor = Annotated[str | None, Query(max_length=200, description="`next` of the page before.")]
+Keep = Annotated[bool, Query(description="Only cancel: if it has already ended, leave it be.")]
 IdempotencyKey = Annotated[
     str | None,
     Header(

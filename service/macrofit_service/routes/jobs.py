@@ -8,7 +8,15 @@ from macrofit_service.access import Caller, Member, Reader
 from macrofit_service.gateway import Shared
 from macrofit_service.openapi import json_body
 from macrofit_service.reading import read_job
-from macrofit_service.routes.common import REMOVED, Cursor, IdempotencyKey, Limit, Wait, answer
+from macrofit_service.routes.common import (
+    REMOVED,
+    Cursor,
+    IdempotencyKey,
+    Keep,
+    Limit,
+    Wait,
+    answer,
+)
 from macrofit_service.views import Job, JobLinks
 from macrofit_worker import records
 from macrofit_worker.records import Page, Status
@@ -53,9 +61,9 @@ async def get_job(job_id: str, gateway: Shared, caller: Reader, wait: Wait) -> R
 
 
 @router.delete("/v1/jobs/{job_id}", response_model=Job, responses=REMOVED)
-async def delete_job(job_id: str, gateway: Shared, caller: Member) -> Response:
+async def delete_job(job_id: str, gateway: Shared, caller: Member, keep: Keep = False) -> Response:
     """Cancel a job that is queued or running, or remove one that has ended."""
-    job = await gateway.store.jobs.delete(caller.team, job_id)
+    job = await gateway.store.jobs.delete(caller.team, job_id, keep)
     return answer(job_view(job, caller)) if job else Response(status_code=204)
 
 

@@ -9,8 +9,8 @@ import pytest
 from macrofit.schemas.errors import MacrofitError
 from macrofit.schemas.result import Result
 from macrofit_service.links import Links
+from macrofit_service.pages.diagnosis import FEATURED, diagnosis, scorecard
 from macrofit_service.pages.report import finished_report, unfinished_report
-from macrofit_service.pages.scorecard import scorecard
 from macrofit_worker.records import Job
 
 MARKUP = '"><marquee onstart=x>`<marquee>`'
@@ -20,6 +20,7 @@ JOB = Job(
     status="succeeded",
     progress=1,
     label=MARKUP,
+    batch="def",
     created_at=datetime(2020, 1, 2, tzinfo=UTC),
 )
 SCORE = {"variable": "y", "band": "long run", "shortest": 32.0, "longest": None, "p_value": 0.2}
@@ -73,7 +74,9 @@ def test_every_text_is_escaped(links):
 
 
 def test_a_download_holds_all_that_it_shows_and_all_that_it_cuts():
-    html = report({"long": [{"at": at} for at in range(250)]}, None)
+    html = report(
+        {"long": [{"at": at} for at in range(250)]} | {name: [] for name in FEATURED}, None
+    )
     page = Parsed(html)
     assert "script" not in page.tags
     assert all(address.startswith(("data:", "#")) for address in page.addresses)
@@ -94,3 +97,11 @@ def test_the_scorecard_places_ratios_on_a_logarithmic_gauge():
     assert card.bands == {"long run": "over 32 quarters", "short": "2 to 6.5 quarters"}
     scores = [(score.tone, score.gauge) for score in card.series["y"].values()]
     assert scores == [("fits", (33.3, 50, 100)), ("volatile", None)]
+
+
+def test_each_sentence_of_a_diagnosis_has_one_place():
+    findings = [{"text": text} for text in ("first", "second", "third")]
+    tables = {"findings": findings, "scorecard": [], "parts": []}
+    shown = diagnosis(["verdict", "first", "third", "advice"], tables, "quarters")
+    assert (shown.leading, shown.others) == (findings[::2], [findings[1]])
+    assert shown.conclusions == ["advice"]

@@ -31,8 +31,7 @@ async function follow(link) {
 
 async function cancel() {
   try {
-    // Deleting a job that has just ended would remove its result.
-    if (!ended(await call(this.dataset.job))) await call(this.dataset.job, { method: "DELETE" });
+    await call(`${this.dataset.job}?keep=true`, { method: "DELETE" });
   } catch ({ problem }) {
     const keyless = "Cancelling needs the team's key: enter it on the start page, in this tab.";
     byId("note").textContent = problem.status === 401 ? keyless : problem.detail;

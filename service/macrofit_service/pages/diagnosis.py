@@ -1,9 +1,12 @@
-"""The `scorecard` table of a diagnosis, as a grid of series by band."""
+"""The top of a diagnosis's report: its verdict, its scorecard as a grid, and its findings."""
 
 import math
 from dataclasses import dataclass
 from typing import Any
 
+from macrofit.schemas.result import Row, Tables
+
+FEATURED = ("scorecard", "findings", "parts")
 # A cell's gauge runs from 1/8 to 8, on a logarithmic scale.
 _DOUBLINGS = 3
 _TONES = {"fits": "fits", "too smooth": "smooth", "too volatile": "volatile"}
@@ -26,13 +29,36 @@ class Scorecard:
     series: dict[str, dict[str, Score]]
 
 
+@dataclass(frozen=True)
+class Diagnosis:
+    """The summary is split, so that no sentence of it is shown twice.
+
+    `leading` are the findings that it quotes, and `conclusions` its other sentences.
+    """
+
+    scorecard: Scorecard
+    leading: list[Row]
+    others: list[Row]
+    conclusions: list[str]
+    parts: list[Row]
+
+
+def diagnosis(summary: list[str], tables: Tables, unit: str) -> Diagnosis:
+    findings = tables["findings"]
+    texts = {finding["text"] for finding in findings}
+    return Diagnosis(
+        scorecard=scorecard(tables["scorecard"], unit),
+        leading=[finding for finding in findings if finding["text"] in summary],
+        others=[finding for finding in findings if finding["text"] not in summary],
+        conclusions=[sentence for sentence in summary[1:] if sentence not in texts],
+        parts=tables["parts"],
+    )
+
+
 def scorecard(rows: list[dict[str, Any]], unit: str) -> Scorecard:
-    several_models = len({row.get("model") for row in rows}) > 1
     series: dict[str, dict[str, Score]] = {}
     for row in rows:
-        label = f"{row['variable']} ({row['model']})" if several_models else row["variable"]
-        tone = _TONES.get(row["verdict"], "unknown")
-        series.setdefault(label, {})[row["band"]] = Score(row, tone, _gauge(row))
+        series.setdefault(row["variable"], {})[row["band"]] = Score(row, _tone(row), _gauge(row))
     return Scorecard({row["band"]: _periods(row, unit) for row in rows}, series)
 
 
@@ -40,6 +66,11 @@ def _periods(row: dict[str, Any], unit: str) -> str:
     if row["longest"] is None:
         return f"over {row['shortest']:g} {unit}"
     return f"{row['shortest']:g} to {row['longest']:g} {unit}"
+
+
+def _tone(row: dict[str, Any]) -> str:
+    far = row["verdict"] != "fits" and row["ratio"] is not None and not 0.5 <= row["ratio"] <= 2
+    return _TONES.get(row["verdict"], "unknown") + " far" * far
 
 
 def _gauge(row: dict[str, Any]) -> tuple[float, ...] | None:
