@@ -24,7 +24,7 @@ _VERDICTS = {
 
 def scorecard(tables: Tables) -> Figure:
     table = tables["scorecard"]
-    figure, panels = _by_band(table, "variable", "ratio", 1.0, shared=True)
+    figure, panels = _intervals(table, "band", "variable", "ratio", neutral=1.0)
     # A long-run interval can reach almost to zero, and would flatten all the rest.
     floor = max(style.column(table, "lower").min(), style.column(table, "ratio").min() / 4)
     ceiling = style.column(table, "upper").max()
@@ -37,32 +37,30 @@ def scorecard(tables: Tables) -> Figure:
 
 def comparison(tables: Tables) -> Figure:
     table = [row for row in tables["comparison"] if row["verdict"] != "reference"]
-    figure, panels = _by_band(table, "model", "difference", 0.0, shared=False)
-    figure.supylabel(f"log-likelihood less that of {tables['comparison'][0]['model']}", size=9)
-    for axes in panels:
-        axes.margins(y=0.1)
+    figure, panels = _intervals(table, "model", "band", "difference", neutral=0.0)
+    panels[0].set_ylabel(f"log-likelihood less that of {tables['comparison'][0]['model']}")
     return figure
 
 
-def _by_band(
-    table: list[Row], label: str, value: str, neutral: float, shared: bool
+def _intervals(
+    table: list[Row], panel: str, label: str, value: str, neutral: float
 ) -> tuple[Figure, list[Axes]]:
-    """A panel for each band, with a point and an interval for each label."""
-    bands, labels = style.distinct(table, "band"), style.distinct(table, label)
-    figure, panels = style.panels(len(bands))
-    for axes, band in zip(panels, bands, strict=True):
+    """Panels and places are named by two columns; each place has a point and an interval."""
+    titles, labels = style.distinct(table, panel), style.distinct(table, label)
+    figure, panels = style.panels(len(titles))
+    for axes, title in zip(panels, titles, strict=True):
         axes.axhline(neutral, color=style.TUNNEL, linewidth=1)
-        for row in style.select(table, band=band):
+        for row in style.select(table, **{panel: title}):
             colour, marker = _VERDICTS[str(row["verdict"])]
             place = labels.index(str(row[label]))
             lower, middle, upper = np.array([row["lower"], row[value], row["upper"]], dtype=float)
             axes.vlines(place, lower, upper, color=colour)
             axes.plot(place, middle, marker, color=colour, label=row["verdict"])
-        crowded = sum(map(len, labels)) > 28
+        crowded = sum(map(len, labels)) > (28 if len(titles) > 1 else 60)
         axes.set_xticks(range(len(labels)), labels, rotation=30 * crowded)
         axes.set_xlim(-0.6, len(labels) - 0.4)
-        axes.set_title(band)
-        if shared and axes is not panels[0]:
+        axes.set_title(title)
+        if axes is not panels[0]:
             axes.sharey(panels[0])
     style.legend(figure)
     return figure, panels
