@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from statsmodels.tsa.filters.hp_filter import hpfilter
 
 from macrofit.series.bundled import bundled_table
 from macrofit.series.table import Table
+from tests.clients.workspace import blocks
 from tests.series.helpers import fault, load, read
 
 PERIODS = pd.period_range("1990Q1", periods=60, freq="Q")
@@ -241,3 +244,9 @@ def test_us_macro_is_complete_and_adds_up():
     assert (base_year.deflator, base_year.hours) == pytest.approx((100, 100), abs=0.05)
     absorption = base_year.consumption + base_year.investment + base_year.government
     assert 1.02 < absorption / base_year.gdp < 1.05  # The rest is the trade deficit.
+
+
+def test_the_docs_examples_load():
+    first, joined = (load(**json.loads(block)) for block in blocks("data.md", "json"))
+    assert (len(first.index), first.hp_filters) == (280, ((), (1600,)))
+    assert joined.index == ("2000Q1", "2000Q2")

@@ -134,6 +134,8 @@ def prepare_data(given: Any, folder: Path) -> Any:
     data = dict(given)
     if "file" in data:
         data |= _file_fields(read_bytes(folder / Path(str(data.pop("file"))).expanduser()))
+    if isinstance(named := data.get("columns"), Mapping) and any(map(is_frame, named.values())):
+        data["columns"] = _frame_of(named)
     if is_frame(data.get("columns")):
         data["csv"], reading = frame_file(data.pop("columns"))
         data["read"] = reading | data.get("read", {})
@@ -165,7 +167,15 @@ def _file_fields(content: bytes) -> dict[str, str]:
 
 
 def is_frame(value: Any) -> bool:
-    return hasattr(value, "to_csv") and hasattr(value, "index")
+    return hasattr(value, "to_csv") and hasattr(value, "iloc")
+
+
+def _frame_of(columns: Mapping[str, Any]) -> Any:
+    """Series by name as one frame, so that they keep their periods."""
+    first, *others = filter(is_frame, columns.values())
+    if any(not other.index.equals(first.index) for other in others):
+        raise InputError("These pandas series have different indexes. Join them in a data frame.")
+    return first.to_frame().iloc[:, :0].assign(**columns)
 
 
 def frame_file(frame: Any) -> tuple[str, Document]:
@@ -196,10 +206,7 @@ def columns_of(values: Any, names: Any = None) -> dict[str, list[Any]]:
             raise InputError(
                 f"The array needs a row for each period, with {len(names)} values each."
             )
-        values = {name: [row[at] for row in rows] for at, name in enumerate(names)}
-    indexes = [each.index for each in values.values() if is_frame(each)]
-    if any(not index.equals(indexes[0]) for index in indexes):
-        raise InputError("These pandas series have different indexes. Join them in a data frame.")
+        values = {name: [row[at] for row in rows] for at, name in enumerate(plain(names))}
     return {str(name): _with_nulls(plain(column)) for name, column in values.items()}
 
 
@@ -217,10 +224,10 @@ def file_of(data: Any) -> tuple[bytes, Document]:
         return data.encode(), {}
     if isinstance(data, str | os.PathLike):
         return read_bytes(Path(data)), {}
-    if is_frame(data):
-        text, reading = frame_file(data)
-        return text.encode(), reading
-    return json.dumps(plain(prepare_data(data, Path()))).encode(), {}
+    fields = prepare_data(data, Path())
+    if "csv" in fields:
+        return fields["csv"].encode(), fields.get("read", {})
+    return json.dumps(plain(fields)).encode(), {}
 
 
 def plain(value: Any) -> Any:
