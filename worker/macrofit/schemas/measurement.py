@@ -37,7 +37,7 @@ class MeasurementSpec(Schema):
     collects: list[str] | None = Field(None, min_length=1, max_length=MAX_SERIES)
     """All that the agency sees; by default, the variables in `errors` and the model's `varobs`."""
     publishes: list[str] | None = Field(None, min_length=1, max_length=MAX_SERIES)
-    """The variables that have typos and later releases; by default, those collected and `varobs`."""
+    """The variables with typos and later releases; by default, those collected and `varobs`."""
     typo_variance: float = Field(0.0, ge=0, le=1e100)
     """Variance of the white noise in each figure that a filtering agency publishes."""
     releases: dict[ReleaseName, Annotated[int, Field(ge=1, le=MAX_RELEASE_DELAY)]] = Field(

@@ -31,13 +31,15 @@ def plan(inputs: Inputs, options: ControlOptions) -> Plan[Report]:
         return report
     data = read_observations(problem, inputs.read_sample(problem.variables), report)
     likelihood = Likelihood(problem, data, options)
+    if likelihood.local and not options.free:
+        likelihood = likelihood.where_solvable(options, report)
     fitted = yield from estimate(report, likelihood, options, inputs.seed)
     values, lags = fitted.values, options.autocorrelation_lags
     sources = ["given" if name in options.about else "sample mean" for name in problem.variables]
     report_rule(report, problem, values, likelihood.point, sources, options)
-    if options.method == "local":
+    if likelihood.local:
         report_local_rules(report, likelihood, values)
     report_residuals(report, likelihood, values, lags)
-    if (instrumented := report_unconstrained(report, problem, data, lags)) is not None:
-        yield from report_ratio(report, likelihood, fitted, instrumented, lags)
+    if (instrumented := report_unconstrained(report, problem, likelihood.data, lags)) is not None:
+        yield from report_ratio(report, likelihood, fitted, instrumented)
     return report

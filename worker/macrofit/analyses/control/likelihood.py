@@ -14,7 +14,7 @@ import numpy as np
 from macrofit.analyses.report import Report
 from macrofit.analyses.unfiltered import require_unfiltered
 from macrofit.arrays import Floats, Integers
-from macrofit.models.control.local_rules import local_rules
+from macrofit.models.control.local_rules import local_rules, solvable
 from macrofit.models.control.problem import ControlProblem
 from macrofit.models.control.rules import Rules, global_rules
 from macrofit.models.linear import NoSolution
@@ -28,18 +28,21 @@ _MOST_LOCAL_WORK = 2e7
 
 @dataclass(frozen=True)
 class Observations:
-    """`points` (T, p + q) are the complete periods, and `index` their labels.
+    """`points` (T, p + q) are the complete periods, `index` their labels, `rows` their positions.
 
-    `places` (n,) are those that follow another complete period; `current` and `previous` are their
-    rows, and `times` their distances from the start of the sample.
+    `places` (n,) are those that follow a complete period; `current` and `previous` are the pairs.
     """
 
     index: tuple[str, ...]
     points: Floats
+    rows: Integers
     places: Integers
-    times: Integers
     current: Floats
     previous: Floats
+
+    @property
+    def times(self) -> Integers:
+        return self.rows[self.places]
 
 
 def read_observations(problem: ControlProblem, sample: Sample, report: Report) -> Observations:
@@ -52,8 +55,19 @@ def read_observations(problem: ControlProblem, sample: Sample, report: Report) -
         )
     require_unfiltered(sample)
     sample = sample.select(problem.variables)
-    complete = np.flatnonzero(np.isfinite(sample.values).all(axis=1))
-    points, places = sample.values[complete], np.flatnonzero(np.diff(complete) == 1) + 1
+    rows = np.flatnonzero(np.isfinite(sample.values).all(axis=1))
+    index = tuple(sample.index[row] for row in rows)
+    data = _observations(problem, index, sample.values[rows], rows)
+    if lost := len(sample.index) - 1 - len(data.places):
+        text = f"{lost} of the periods have a gap or follow one, and are left out of the fit."
+        report.warn("periods_left_out", text)
+    return data
+
+
+def _observations(
+    problem: ControlProblem, index: tuple[str, ...], points: Floats, rows: Integers
+) -> Observations:
+    places = np.flatnonzero(np.diff(rows) == 1) + 1
     needed = len(problem.variables) + len(problem.stochastic) + 3
     if len(places) < needed:
         raise MacrofitError(
@@ -62,11 +76,7 @@ def read_observations(problem: ControlProblem, sample: Sample, report: Report) -
             f"needs at least {needed}.",
             pointer="/data",
         )
-    if lost := len(sample.index) - 1 - len(places):
-        text = f"{lost} of the periods have a gap or follow one, and are left out of the fit."
-        report.warn("periods_left_out", text)
-    index = tuple(sample.index[row] for row in complete)
-    return Observations(index, points, places, complete[places], points[places], points[places - 1])
+    return Observations(index, points, rows, places, points[places], points[places - 1])
 
 
 class Likelihood:
@@ -87,13 +97,28 @@ class Likelihood:
         self._floors = 1e-20 * np.square(self.observed).mean(axis=0)
         work = len(starts) * (len(problem.controls) + 1) * len(problem.variables) ** 3
         if self.local and work > _MOST_LOCAL_WORK:
+            size = math.ceil(options.group_size * work / _MOST_LOCAL_WORK)
             raise MacrofitError(
                 "too_many_local_rules",
                 f"Method II at {len(starts):,} states is too much work for a problem of this size.",
-                hint=f"Set `group_size` to {math.ceil(options.group_size * work / _MOST_LOCAL_WORK)}"
-                " or more.",
+                hint=f"Set `group_size` to {size} or more.",
                 pointer="/options/group_size",
             )
+
+    def where_solvable(self, options: ControlOptions, report: Report) -> "Likelihood":
+        """The same, without the periods in which Method II has no rule at the given values."""
+        kept = solvable(self.problem, self.centres, self.problem.values)[self.groups]
+        if kept.all() or 2 * kept.sum() < len(kept):
+            return self
+        lost = [label for label, keep in zip(self.data.index, kept, strict=True) if not keep]
+        report.warn(
+            "no_local_rule",
+            f"Method II has no solution in {len(lost)} of {len(kept)} periods ({listing(lost, 6)})."
+            " They are left out of every table, so the likelihood cannot be compared with another.",
+        )
+        index = tuple(label for label, keep in zip(self.data.index, kept, strict=True) if keep)
+        data = _observations(self.problem, index, self.data.points[kept], self.data.rows[kept])
+        return Likelihood(self.problem, data, options)
 
     def rules(self, values: Floats) -> Rules:
         if self.local:
@@ -144,10 +169,11 @@ class Likelihood:
             detail = f"The model's prediction of {name} is not a finite number in some period."
             raise NoSolution("control_not_finite", detail, hint="Check the units of the data.")
         pivots = np.square(np.linalg.qr(residuals, mode="r").diagonal()) / len(residuals)
+        name = self.equations[(pivots / (floors + 1e-300)).argmin()]
         raise NoSolution(
             "singular_likelihood",
-            f"The error in the equation for {self.equations[(pivots / (floors + 1e-300)).argmin()]} "
-            "is zero, or an exact combination of the others, so the likelihood is unbounded.",
+            f"The error in the equation for {name} is zero, or an exact combination of the others, "
+            "so the likelihood is unbounded.",
             hint="List in `model.stochastic` only the states that have a shock of their own. Data "
             "simulated from a rule need errors in the controls too.",
         )

@@ -4,9 +4,15 @@ import numpy as np
 
 from macrofit.analyses.report import Report
 from macrofit.arrays import Floats
+from macrofit.models.control.local_rules import local_rules
 from macrofit.models.control.problem import ControlProblem
 from macrofit.models.control.rules import global_rules
-from macrofit.models.control.steady_state import SteadyState, is_linear_quadratic, steady_state
+from macrofit.models.control.steady_state import (
+    SteadyState,
+    first_trial,
+    is_linear_quadratic,
+    steady_state,
+)
 from macrofit.schemas.errors import MacrofitError, listing
 from macrofit.schemas.options.control import ControlOptions
 
@@ -23,6 +29,9 @@ def expansion_point(
             rest, source = found.point, "steady state"
             if not is_linear_quadratic(problem, problem.values):
                 _warn_of_choice(report, problem, found)
+        elif about.keys() >= set(problem.states):
+            trial = first_trial(problem, guess)[None]
+            rest, source = local_rules(problem, trial, problem.values).points[0], "method II"
         elif not is_linear_quadratic(problem, problem.values):
             raise _no_steady_state(problem, guess)
     point = np.array([about.get(*pair) for pair in zip(problem.variables, rest, strict=True)])
@@ -35,8 +44,8 @@ def _warn_of_choice(report: Report, problem: ControlProblem, found: SteadyState)
         report.warn(
             "random_walk_held",
             "A random walk has no steady state. The others' was found with "
-            f"{listing(f'{name} = {values[name]:g}' for name in found.held)} and no drift; the rule "
-            "itself allows for the drift. `about` sets another level.",
+            f"{listing(f'{name} = {values[name]:g}' for name in found.held)} and no drift; the "
+            "rule itself allows for any drift. `about` sets another level.",
         )
     if not found.unique:
         text = "The steady states form a continuum, and the rule is for one near the guess."

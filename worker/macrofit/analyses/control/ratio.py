@@ -5,22 +5,17 @@ from scipy.special import chdtrc
 
 from macrofit.analyses.control.estimate import Estimate
 from macrofit.analyses.control.likelihood import Likelihood
-from macrofit.analyses.control.regressions import ljung_box
 from macrofit.analyses.report import Report, rows
 from macrofit.arrays import Floats
 from macrofit.estimation.search import search
+from macrofit.estimation.trials import Box
 from macrofit.models.linear import NoSolution
-from macrofit.schemas.errors import listing
 from macrofit.schemas.search import SearchOptions
 from macrofit.work import Plan
 
 
 def report_ratio(
-    report: Report,
-    likelihood: Likelihood,
-    estimate: Estimate,
-    instrumented: Floats,
-    lags: int,
+    report: Report, likelihood: Likelihood, estimate: Estimate, instrumented: Floats
 ) -> Plan[None]:
     """Add `test`. `instrumented` (n, q) are the residuals of the instrumental-variable rules.
 
@@ -46,9 +41,7 @@ def report_ratio(
     optimum = yield from search(lambda: loss, shared, local, 0, label="Unconstrained model")
     statistic = 2 * (estimate.loss - optimum.loss)
     coefficients = len(problem.controls) * (len(problem.states) + 1)
-    df = coefficients + len(shared) - len(box)
-    # A direction that the data cannot pin down imposes nothing; in the shared ones, on both sides.
-    df += int(estimate.uncertainty.flat[:, ~kept].any(axis=1).sum())
+    df = coefficients - _rank(likelihood, values, box.select(~kept))
     nested = not likelihood.local and df > 0
     p_value = float(chdtrc(df, max(statistic, 0))) if nested else np.nan
     report.tables["test"] = rows(
@@ -61,18 +54,28 @@ def report_ratio(
         iv_log_likelihood=-chow,
     )
     report.summary.append(_describe(statistic, df, p_value, likelihood.local))
-    residuals = _best_residuals(likelihood, complete(optimum.values))
-    tests = ljung_box(residuals, likelihood.data.times, lags) * residuals.shape[1]
-    if serial := [name for name, p in zip(likelihood.equations, tests, strict=True) if p < 0.05]:
-        report.warn(
-            "serial_correlation",
-            f"Even without the theory's restrictions, the residuals of {listing(serial)} are "
-            "serially correlated. The likelihood assumes that they are not, so its ratio and the "
-            "Hessian's standard errors are unreliable; prefer `sandwich_std_error`.",
-        )
     if nested and (estimate.uncertainty.at_bound | estimate.uncertainty.at_edge).any():
         text = "An estimate is at a bound or an edge, so the chi-square p-value is only a guide."
         report.warn("test_on_boundary", text)
+
+
+def _rank(likelihood: Likelihood, values: Floats, box: Box) -> int:
+    """In how many independent ways the parameters in `box` move Method I's rule."""
+    if likelihood.local or not len(box):
+        return len(box)
+    complete = likelihood.problem.completion(box.names, values)
+    steps = np.diag(1e-6 * np.minimum(box.width, np.abs(box.start) + 1e-2 * box.width))
+    try:
+        moves = [
+            likelihood.residuals(complete(box.start + step))
+            - likelihood.residuals(complete(box.start - step))
+            for step in steps
+        ]
+    except NoSolution:
+        return len(box)
+    effects = (moves / likelihood.residuals(values).std(axis=0)).reshape(len(box), -1)
+    sizes = np.linalg.norm(effects, axis=1, keepdims=True)
+    return int(np.linalg.matrix_rank(effects / np.maximum(sizes, 1e-7), tol=1e-6))
 
 
 def _best_residuals(likelihood: Likelihood, values: Floats) -> Floats:

@@ -67,7 +67,7 @@ def _fit_row(rule: str, name: str, observed: Floats, residuals: Floats, times: I
 
 
 def report_residuals(report: Report, likelihood: Likelihood, values: Floats, lags: int) -> None:
-    """Add the constrained model's `equations`, `fitted`, `residual_covariance` and autocorrelations."""
+    """Add `equations`, `fitted`, `autocorrelation` and `residual_covariance`, for the theory."""
     data, names, residuals = likelihood.data, likelihood.equations, likelihood.residuals(values)
     report.tables["equations"], report.tables["fitted"], report.tables["autocorrelation"] = (
         [],
@@ -79,6 +79,14 @@ def report_residuals(report: Report, likelihood: Likelihood, values: Floats, lag
     report.tables["residual_covariance"] = rows(
         first=np.array(names)[:, None], second=names, value=residuals.T @ residuals / len(residuals)
     )
+    tests = ljung_box(residuals, data.times, lags) * len(names)
+    if serial := [name for name, p_value in zip(names, tests, strict=True) if p_value < 0.05]:
+        report.warn(
+            "serial_correlation",
+            f"The residuals of {listing(serial)} are serially correlated, and the likelihood "
+            "assumes that they are not. The likelihood ratio may reject the theory for that reason "
+            "alone, and the usual standard errors are unreliable: see `sandwich_std_error`.",
+        )
     report.figures["rules"] = "The rules against the data"
     report.figures["autocorrelation"] = "Autocorrelation of the residuals"
 
@@ -177,7 +185,7 @@ def _describe_unconstrained(report: Report, problem: ControlProblem) -> None:
         )
         if own := slopes.get(f"{control}(-1)"):
             text += (
-                f" Its own lag, which the theory leaves out, has a coefficient of {own['value']:.3f}"
-                f" (standard error {own['std_error']:.2g})."
+                f" Its own lag, which the theory leaves out, has a coefficient of "
+                f"{own['value']:.3f} (standard error {own['std_error']:.2g})."
             )
         report.summary.append(text)

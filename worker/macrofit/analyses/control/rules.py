@@ -9,12 +9,17 @@ from macrofit.analyses.report import Report, rows
 from macrofit.arrays import Floats
 from macrofit.models.control.local_rules import local_rules, other_solution
 from macrofit.models.control.problem import CONSTANT, ControlProblem
-from macrofit.models.control.rules import Rules, closed_loop_roots, global_rules
+from macrofit.models.control.rules import Rules, closed_loop_roots, curved_slopes, global_rules
 from macrofit.schemas.errors import MacrofitError, listing
 from macrofit.schemas.options.control import ControlOptions
 from macrofit.schemas.result import Row
 
-_PLACES = {"given": "the given point", "sample mean": "the sample means", "guess": "any point"}
+_PLACES = {
+    "given": "the given point",
+    "sample mean": "the sample means",
+    "steady state": "the steady state",
+    "guess": "any point",
+}
 
 
 def report_rule(
@@ -30,10 +35,16 @@ def report_rule(
     try:
         rules = (local_rules if local else global_rules)(problem, point[None], values)
     except MacrofitError as error:
-        raise error.at("/options/about") from None
+        raise error.at("/options/about" if options.about else "/model") from None
     terms, coefficients = (CONSTANT, *problem.states), rules.coefficients()[0]
     controls, states = np.array(problem.controls)[:, None], np.array(problem.states)[:, None]
-    report.tables["rule"] = rows(control=controls, term=terms, value=coefficients)
+    curved = curved_slopes(problem, rules, values)
+    report.tables["rule"] = rows(
+        control=controls,
+        term=terms,
+        value=coefficients,
+        with_curvature=np.insert(curved, 0, np.nan, axis=1),
+    )
     multipliers = rules.multiplier_coefficients()[0]
     report.tables["multipliers"] = rows(state=states, term=terms, value=multipliers)
     report.tables["about"] = rows(
@@ -44,7 +55,7 @@ def report_rule(
     )
     roots = closed_loop_roots(problem, rules, values)[0]
     report.tables["roots"] = rows(modulus=roots)
-    place = listing(dict.fromkeys(_PLACES.get(each, f"the {each}") for each in sources))
+    place = listing(dict.fromkeys(_PLACES[each] for each in sources if each in _PLACES))
     equations = (
         _equation(*each, terms) for each in zip(problem.controls, coefficients, strict=True)
     )
@@ -56,6 +67,7 @@ def report_rule(
             f"Under this rule the linearised states have a root of {roots[0]:.4f}, so they drift "
             "away from the point of expansion; the discount only keeps the reward finite.",
         )
+    _warn_of_curvature(report, problem, coefficients[:, 1:], curved)
     _warn_of_point(report, problem, values, rules, local)
     if options.at:
         _report_further_states(report, problem, values, point, options)
@@ -65,6 +77,22 @@ def _equation(control: str, coefficients: Floats, terms: Sequence[str]) -> str:
     slopes = zip(coefficients[1:], terms[1:], strict=True)
     parts = [f" {'-' if value < 0 else '+'} {abs(value):.4g} {term}" for value, term in slopes]
     return f"{control} = {coefficients[0]:.4g}{''.join(parts)}"
+
+
+def _warn_of_curvature(
+    report: Report, problem: ControlProblem, slopes: Floats, curved: Floats
+) -> None:
+    sizes = np.abs(slopes) + np.abs(curved)
+    changes = np.nan_to_num(np.abs(slopes - curved) / (sizes + 1e-9 * sizes.max() + 1e-300))
+    control, state = np.unravel_index(changes.argmax(), changes.shape)
+    if changes[control, state] > 0.1:
+        report.warn(
+            "transition_curvature",
+            "Chow's methods leave out the transitions' curvature, and here it matters: with it, "
+            f"the coefficient of {problem.states[state]} in {problem.controls[control]} would be "
+            f"{curved[control, state]:.4g}, not {slopes[control, state]:.4g}. To have it count, "
+            "choose controls that make the transitions linear, such as investment.",
+        )
 
 
 def _warn_of_point(

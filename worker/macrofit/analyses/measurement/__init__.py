@@ -8,6 +8,7 @@ from macrofit.analyses.measurement.paths import report_accuracy, report_simulati
 from macrofit.analyses.measurement.wold import report_wold
 from macrofit.analyses.report import Report
 from macrofit.models.measurement import MeasuredModel
+from macrofit.models.measurement.errors import error_name
 from macrofit.models.state_space import positions
 from macrofit.schemas.errors import MacrofitError, listing
 from macrofit.schemas.limits import MAX_RESULT_ROWS
@@ -26,11 +27,7 @@ def plan(inputs: Inputs, options: MeasurementOptions) -> Plan[Report]:
     }
     order = order or collects
     _check_size(agencies["filtering"], order, options)
-    exact = [name for name in collects if name not in model.spec.errors]
-    report.summary.append(
-        f"The agency collects {listing(model.spec.errors)} with error"
-        + (f", and {listing(exact)} exactly." if exact else ".")
-    )
+    report.summary.append(_describe(agencies["classical"]))
     yield from report_wold(report, agencies, order, options)
     report_accuracy(report, agencies)
     if options.simulation_length:
@@ -64,10 +61,17 @@ def _order(model: MeasuredModel, given: list[str] | None) -> list[str]:
 
 
 def _collected(model: MeasuredModel, reported: Sequence[str]) -> list[str]:
-    """Unless the request says what is collected, a reported series with no error is seen exactly."""
-    known = {*model.published, *model.derived} - {*model.truth.observables} | {*model.collected}
+    """Unless `collects` is given, a reported series with no error is one that is seen exactly."""
+    known = {*model.releases, *model.derived, *(model.spec.publishes or ())}
     further = [] if model.spec.collects else [name for name in reported if name not in known]
     return list(dict.fromkeys([*model.collected, *further]))
+
+
+def _describe(model: MeasuredModel) -> str:
+    noisy = [name for name in model.spec.errors if model.parameter(f"stderr {error_name(name)}")]
+    exact = [name for name in model.collected if name not in noisy]
+    ways = (("with error", noisy), ("exactly", exact))
+    return f"The agency collects {', and '.join(f'{listing(x)} {way}' for way, x in ways if x)}."
 
 
 def _check_size(model: MeasuredModel, order: Sequence[str], options: MeasurementOptions) -> None:

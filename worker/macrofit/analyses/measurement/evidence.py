@@ -91,12 +91,11 @@ def _smooth(space: StateSpace, truth: StateSpace, deviations: Floats, monitor: M
 
 
 def _compare(report: Report, terms: Mapping[str, Floats], given: int) -> None:
-    condition = f", given the {given} period{'s' * (given > 1)} that fix the unit roots' levels" * (
-        given > 0
-    )
+    periods = f"{given} periods that fix" if given > 1 else "period that fixes"
+    condition = f", given the {periods} the level of the unit roots" if given else ""
     if len(terms) < 2:
         for agency, values in terms.items():
-            text = f"Only the {agency} agency has a log-likelihood{condition}: {values.sum():.2f}."
+            text = f"Only the {agency} agency has a log-likelihood: {values.sum():.2f}{condition}."
             report.summary.append(text)
         return
     gains = terms["filtering"] - terms["classical"]
@@ -111,7 +110,7 @@ def _compare(report: Report, terms: Mapping[str, Floats], given: int) -> None:
     verdict = f"The data favour the {favoured} agency" if favoured else "The agencies fit alike"
     doubt = ", but the gap is within sampling error" * bool(p_value > 0.05)
     report.summary.append(
-        f"{verdict} at these parameter values{doubt}: the log-likelihood{condition}{',' * (given > 0)} is "
-        f"{terms['classical'].sum():.2f} if it is classical, and {terms['filtering'].sum():.2f} "
-        "if it filters."
+        f"{verdict} at these parameter values{doubt}: the log-likelihood is "
+        f"{terms['classical'].sum():.2f} if it is classical and {terms['filtering'].sum():.2f} "
+        f"if it filters{condition}."
     )

@@ -46,13 +46,12 @@ def _rms_gap(truth: StateSpace, reported: StateSpace) -> Floats:
     identity = np.eye(len(truth.variables))
     both = systems.trimmed(systems.beside(truth, reported))
     gaps = systems.combine(both, np.hstack([-identity, identity]), truth.variables)
-    # A gap that is only rounding has no units of its own by which to judge its unit root.
-    exact = systems.reach(gaps)[1] <= 1e-7 * systems.reach(truth)[1]
-    bounded = gaps.stationary() & ~exact
-    errors = np.where(exact, 0.0, np.nan)
-    kept = gaps.select([name for name, keep in zip(truth.variables, bounded, strict=True) if keep])
-    errors[bounded] = np.sqrt(kept.stationary_part().covariance().diagonal().clip(0))
-    return errors
+    (stable, unit), units = systems.first_state(gaps), systems.reach(truth)[1]
+    sizes = np.linalg.norm(
+        np.hstack([gaps.loading @ stable, gaps.direct @ gaps.shock_factor]), axis=1
+    )
+    bounded = np.abs(gaps.loading @ unit).sum(axis=1) <= 1e-6 * (units + sizes)
+    return np.where(bounded, sizes * (sizes > 1e-12 * units), np.nan)
 
 
 def report_simulation(

@@ -47,10 +47,11 @@ def _solve(
 ) -> Payload:
     space = model.solve(order)
     found = innovations(space)
-    floors = found.singular * _NIL * reach(space)[1]
+    units = reach(space)[1]
+    floors = _NIL * np.where(units, units, np.inf) if found.singular else 0 * units
     factor = found.factor
     if found.singular:
-        factor = factor * ((factor.diagonal() > floors) & (floors > 0)) * (floors > 0)[:, None]
+        factor = factor * (factor.diagonal() > floors) * (units > 0)[:, None]
     return {
         "factor": factor,
         "moving_average": found.moving_average(options.horizon),
@@ -137,7 +138,7 @@ def _tables(agency: str, names: np.ndarray, output: Payload) -> Tables:
 def _describe(agency: str, order: Sequence[str], output: Payload) -> str:
     factor = output["factor"]
     if len(order) == 1:
-        return f"The {agency} agency's {order[0]} has a one-step forecast error of s.d. {factor[0, 0]:.4g}."
+        return f"The {agency} agency's {order[0]} has innovations of s.d. {factor[0, 0]:.4g}."
     sizes = np.linalg.norm(factor, axis=1, keepdims=True)
     shares = np.linalg.svd(factor / np.where(sizes, sizes, 1))[1] ** 2
     text = (
@@ -157,12 +158,12 @@ def _describe(agency: str, order: Sequence[str], output: Payload) -> str:
 
 def _warn(report: Report, agency: str, output: Payload) -> None:
     if output["singular"]:
-        cure = "`typo_variance`" if agency == "filtering" else "errors in more of the series"
+        cure = "a `typo_variance`" if agency == "filtering" else "errors in more of the series"
         report.warn(
             "singular_innovations",
-            f"The {agency} agency's series are tied together exactly, so their innovation covariance "
-            "is singular. The tables give the limit as a white noise in them vanishes. Plain "
-            f"responses and the VAR are not unique, and are null; {cure} would make them so.",
+            f"The {agency} agency's series are tied together exactly, so their innovations "
+            "are singular. The tables give the limit as a white noise in them vanishes. Plain "
+            f"responses and the VAR are null, since they are not unique without {cure}.",
         )
     elif output["radius"] > UNIT_CIRCLE:
         report.warn(

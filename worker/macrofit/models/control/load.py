@@ -15,8 +15,8 @@ def load_control(spec: ModelSpec) -> ControlProblem:
         raise MacrofitError(
             "unsupported_model",
             "The `control` analysis needs a control problem, and this model is a set of equations.",
-            hint="Use the model type `control`, or the catalog's `chow_rbc`. `solve` and `estimate` "
-            "take this model.",
+            hint="Use the model type `control`, or the catalog's `chow_rbc`. `solve` and "
+            "`estimate` take this model.",
             pointer="/model",
         )
     for field in ("observe", "constraints", "measurement"):

@@ -4,6 +4,8 @@ Chow replaces a trial control by the rule's choice until the two agree. That ove
 states of his own model, and is repelled even by its steady state, so Newton's method is used.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from macrofit.arrays import Flags, Floats
@@ -18,27 +20,49 @@ _SCATTERED = 24
 
 
 def local_rules(problem: ControlProblem, points: Floats, values: Floats) -> Rules:
-    """The rule at each point's state. Its controls are the first trial.
+    """The rule at each point's state. Its controls are the first trial."""
+    found = points
+    for reached, solved, hardest in _rounds(problem, points, values):
+        found = reached
+        if not solved[hardest]:
+            raise _failure(problem, points[hardest], values)
+    return global_rules(problem, found, values)
 
-    Where that fails, the next trial is the solution at the nearest state that has one. The state
-    farthest from any also gets scattered trials, so that a hopeless case ends soon.
+
+def solvable(problem: ControlProblem, points: Floats, values: Floats) -> Flags:
+    """The points at whose states `local_rules` finds a rule."""
+    before = -1
+    for _, solved, _ in _rounds(problem, points, values):
+        if solved.sum() == before:
+            break
+        before = solved.sum()
+    return solved
+
+
+def _rounds(
+    problem: ControlProblem, points: Floats, values: Floats
+) -> Iterator[tuple[Floats, Flags, int]]:
+    """After each round: the points so far, which are solved, and the one that was tried hardest.
+
+    An unsolved state is tried again from the solution at the nearest state that has one. The state
+    farthest from any also gets scattered trials, so that a hopeless case shows soon.
     """
     count, sizes = len(problem.states), _sizes(problem, points)
     found, solved = _newton(problem, points, values, sizes)
+    if solved.all():
+        yield found, solved, 0
     while not solved.all():
         waiting = np.flatnonzero(~solved)
         borrowed, farthest = _borrow(points[waiting], found[solved], count)
-        hardest = waiting[farthest]
+        hardest = int(waiting[farthest])
         trials = np.vstack([borrowed, _scatter(points[hardest], count, sizes)])
         ends, good = _newton(problem, trials, values, sizes)
         found[waiting], solved[waiting] = ends[: len(waiting)], good[: len(waiting)]
-        if not solved[hardest]:
-            others = ends[len(waiting) :][good[len(waiting) :]]
-            if not len(others):
-                raise _failure(problem, points[hardest], values)
+        others = ends[len(waiting) :][good[len(waiting) :]]
+        if not solved[hardest] and len(others):
             distances = np.abs((others - points[hardest])[:, count:] / sizes).sum(axis=1)
             found[hardest], solved[hardest] = others[distances.argmin()], True
-    return global_rules(problem, found, values)
+        yield found, solved, hardest
 
 
 def other_solution(problem: ControlProblem, point: Floats, values: Floats) -> Floats | None:
@@ -90,11 +114,14 @@ def _newton(
         if not going.any():
             break
         places, steps, best, failures = places[going], steps[going], best[going], failures[going]
-    return found, solved
+    # The gap also vanishes where the curvature is infinite, as at c = 0 in log(c).
+    here, near = (problem.expand(found + nudge, values)[:, count:] for nudge in (0, nudges.sum(0)))
+    change, size = np.abs(near - here).sum(axis=(1, 2)), np.abs(near).sum(axis=(1, 2))
+    return found, solved & (change < 0.1 * size)
 
 
 def _borrow(points: Floats, solutions: Floats, count: int) -> tuple[Floats, int]:
-    """`points` with the controls of the nearest solution, and which one is farthest from its own."""
+    """`points` with the nearest solution's controls, and which of them is farthest from it."""
     if not len(solutions):
         return points, len(points) - 1
     solutions = solutions[:: 1 + len(solutions) * len(points) // 1_000_000]

@@ -6,7 +6,7 @@ import numpy as np
 
 from macrofit.arrays import Floats, Integers
 from macrofit.models.control.problem import ControlProblem
-from macrofit.models.control.regulator import NOT_CONCAVE, regulators
+from macrofit.models.control.regulator import NOT_CONCAVE, SOLVED, regulators
 from macrofit.models.linear import NoSolution
 
 
@@ -53,6 +53,20 @@ def try_rules(
 ) -> tuple[Rules, Integers]:
     feedback, multipliers, status = regulators(problem.expand(points, values), discount)
     return Rules(points, feedback, multipliers), status
+
+
+def curved_slopes(problem: ControlProblem, rules: Rules, values: Floats) -> Floats:
+    """The first rule's G (q, p) if the transitions' curvature counted too; NaN if there is none.
+
+    The Lagrangian's Hessian then replaces the reward's. At a steady state that is exact.
+    """
+    count, terms = len(problem.states), problem.expand(rules.points[:1], values)
+    move = terms[0, :count, -1] + terms[0, :count, count:-1] @ rules.feedback[0, :, -1]
+    prices = rules.multipliers[0] @ np.append(move, 1)
+    _, jacobian = problem.conditions(np.concatenate([rules.points[0], prices]), values)
+    terms[0, count:, :-1] = jacobian[count:, :-count]
+    feedback, _, status = regulators(terms, problem.discount(values))
+    return np.where(status[0] == SOLVED, feedback[0, :, :-1], np.nan)
 
 
 def closed_loop_roots(problem: ControlProblem, rules: Rules, values: Floats) -> Floats:

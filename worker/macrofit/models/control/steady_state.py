@@ -7,8 +7,7 @@ import numpy as np
 
 from macrofit.arrays import Flags, Floats
 from macrofit.models.control.problem import ControlProblem
-from macrofit.models.control.rules import global_rules
-from macrofit.models.linear import NoSolution
+from macrofit.models.control.regulator import SOLVED, regulators
 
 _STARTS = 60
 _STEPS = 80
@@ -26,27 +25,33 @@ class SteadyState:
 def steady_state(
     problem: ControlProblem, values: Floats, guess: Mapping[str, float]
 ) -> SteadyState | None:
-    """Solve f = s,  r_s + discount f_s' lambda = lambda,  r_u + discount f_u' lambda = 0.
-
-    Only a point at which Method I has a rule counts: other roots are not maxima.
-    """
+    """Solve f = s,  r_s + discount f_s' lambda = lambda,  r_u + discount f_u' lambda = 0."""
     count = len(problem.states)
     problem.discount(values)
+    weights = np.array([1e-3 if name in guess else 1 for name in problem.variables] + [1] * count)
     for start in _starts(problem, guess):
         motion = problem.expand(start[None], values)[0, :count, :-1]
         held = (motion == np.eye(*motion.shape)).all(axis=1)
         held &= [problem.uses[s].intersection(problem.variables) == {s} for s in problem.states]
         start[:count][held] = [guess.get(s, 0.0) for s in np.array(problem.states)[held]]
         with np.errstate(all="ignore"):
-            found = _newton(problem, values, start, held)
-        if found is None:
-            continue
-        try:
-            global_rules(problem, found[0][None], values)
-        except NoSolution:
-            continue
-        return SteadyState(found[0], tuple(np.array(problem.states)[held].tolist()), found[1])
+            found = _newton(problem, values, start, held, weights)
+        if found and _rests(problem, found[0], values, start):
+            return SteadyState(found[0], tuple(np.array(problem.states)[held].tolist()), found[1])
     return None
+
+
+def _rests(problem: ControlProblem, point: Floats, values: Floats, start: Floats) -> bool:
+    """Whether the rule about the point, drift apart, would stay there.
+
+    The equations also hold at minima, and nearly hold far away, where marginal rewards fade.
+    """
+    count, terms = len(problem.states), problem.expand(point[None], values)
+    terms[0, :count, -1] = 0
+    feedback, _, status = regulators(terms, problem.discount(values))
+    sizes = np.abs(point[count:]) + np.abs(feedback[0, :, :-1]) @ np.abs(point[:count])
+    sizes += 1e-3 * np.abs(start[count:]) + 1e-9
+    return bool(status[0] == SOLVED and (np.abs(feedback[0, :, -1]) < 1e-5 * sizes).all())
 
 
 def is_linear_quadratic(problem: ControlProblem, values: Floats) -> bool:
@@ -58,10 +63,15 @@ def is_linear_quadratic(problem: ControlProblem, values: Floats) -> bool:
     return same and bool(np.isfinite(terms).all())
 
 
+def first_trial(problem: ControlProblem, guess: Mapping[str, float]) -> Floats:
+    """The guess, filled in with values at which most rewards are defined."""
+    plain = [1.0] * len(problem.states) + [0.5] * len(problem.controls)
+    return np.array([guess.get(*pair) for pair in zip(problem.variables, plain, strict=True)])
+
+
 def _starts(problem: ControlProblem, guess: Mapping[str, float]) -> Iterator[Floats]:
     """The guess; then points scattered ever more widely, at first only where there is no guess."""
-    plain = [1.0] * len(problem.states) + [0.5] * len(problem.controls)
-    first = np.array([guess.get(*pair) for pair in zip(problem.variables, plain, strict=True)])
+    first = first_trial(problem, guess)
     unguessed = np.array([name not in guess for name in problem.variables])
     rng = np.random.default_rng(0)
     for attempt in range(_STARTS):
@@ -70,9 +80,12 @@ def _starts(problem: ControlProblem, guess: Mapping[str, float]) -> Iterator[Flo
 
 
 def _newton(
-    problem: ControlProblem, values: Floats, start: Floats, held: Flags
+    problem: ControlProblem, values: Floats, start: Floats, held: Flags, weights: Floats
 ) -> tuple[Floats, bool] | None:
-    """The point and whether it is isolated. Steps are damped by a test that is free of units."""
+    """The point and whether it is isolated. Steps are damped by a test that is free of units.
+
+    Where steady states form a line, unknowns with small `weights` move least.
+    """
     size = len(start)
     free = np.concatenate([~held, np.ones(size, bool)])  # Both equations and unknowns.
     unknowns = np.concatenate([start, np.zeros(len(held))])
@@ -84,16 +97,19 @@ def _newton(
     for _ in range(_STEPS):
         residual, jacobian = problem.conditions(unknowns, values)
         units = np.abs(unknowns) + 1e-3 * first
-        units = np.where(units > 0, units, 1)[free]
-        jacobian = jacobian[np.ix_(free, free)] * units
-        terms = np.abs(jacobian).sum(axis=1) + 1e-300
+        units = np.where(units > 0, units, 1)
+        # The states and the multipliers are terms of their own equations, even where they cancel.
+        own = np.concatenate([units[: len(held)], units[size:], np.zeros(size - len(held))])
+        jacobian, units = (jacobian * units)[np.ix_(free, free)], units[free]
+        terms = np.abs(jacobian).sum(axis=1) + own[free] + 1e-300
         if not np.isfinite(terms).all():
             return None
-        # Where steady states form a line, the shortest step finds one; the caller is told.
-        inverse = np.linalg.pinv(jacobian / terms[:, None], rtol=1e-11) / terms
+        scaled = jacobian * weights[free] / terms[:, None]
+        inverse = weights[free, None] * np.linalg.pinv(scaled, rtol=1e-12) / terms
         step = -inverse @ residual[free]
         if np.abs(step).max() < 1e-9:
             unknowns[free] += step * units
+            unknowns[np.abs(unknowns) < 1e-20 * first] = 0
             solved = np.abs(residual[free] / terms).max() < 1e-8
             isolated = np.trace(inverse @ jacobian) > len(step) - 0.5
             return (unknowns[:size], bool(isolated)) if solved else None

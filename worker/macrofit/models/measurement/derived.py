@@ -64,9 +64,9 @@ def derive(space: StateSpace, derived: Mapping[str, Derived], wanted: Sequence[s
         if not np.isfinite(slopes).all() or min(delay for _, delay in terms) < 0:
             raise MacrofitError(
                 "not_computable_from_reports",
-                f"'{name}' is built from measured variables with a lead or a parameter's weight, so "
-                "it does not follow from the reported figures alone.",
-                hint=f"Give '{name}' its own entry in `measurement.errors`; a `stderr` of 0 will do.",
+                f"'{name}' is built from measured variables with a lead or a parameter's weight, "
+                "so it does not follow from the reported figures alone.",
+                hint=f"Give '{name}' an entry in `measurement.errors`; a `stderr` of 0 will do.",
                 pointer=json_pointer("model", "observe", name),
             )
         sums.append(dict(zip(terms, slopes, strict=True)))

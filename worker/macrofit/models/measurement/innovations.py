@@ -10,6 +10,7 @@ from macrofit.models.doubling import double
 from macrofit.models.linear import NoSolution
 from macrofit.models.measurement import systems
 from macrofit.models.state_space import StateSpace
+from macrofit.models.unit_roots import UNIT_MARGIN
 
 # A singular process has no unique gain. Its filter is the limit as a white noise vanishes, and
 # this relative size of the noise balances the distance from that limit against rounding.
@@ -19,10 +20,10 @@ _NEWTON_STEPS = 100
 
 @dataclass(frozen=True)
 class Innovations:
-    """s(t) = A s(t-1) + K u(t),  z(t) = C s(t-1) + u(t),  Var u = L L',  u(t) = z(t) - E[z(t) | past]
+    """s(t) = A s(t-1) + K u(t),  z(t) = C s(t-1) + u(t),  u(t) = z(t) - E[z(t) | its past]
 
-    `space` is the process z, with n states and m variables. `gain` K is (n, m), and `factor` L is
-    (m, m) and lower triangular. `residual` is the Riccati equation's, relative to its terms, and
+    `space` is the process z, with n states and m variables. `gain` K is (n, m), and `factor` is the
+    Cholesky factor of Var u. `residual` is the Riccati equation's, relative to its terms, and
     `radius` is the largest root of A - KC: below 1, unless z's spectrum is singular somewhere.
     """
 
@@ -55,27 +56,27 @@ class Innovations:
 
     def estimates(self, target: StateSpace) -> StateSpace:
         """E[y(t) | z(t), z(t-1), ...] as a process in z's shocks, of which y's are the first."""
-        z, loop = self.space, self.closed_loop
-        miss = (
-            z.impact - self.gain @ z.direct
-        )  # The filter's error is d(t) = loop d(t-1) + miss e(t).
-        variance = (z.shock_factor @ z.shock_factor.T)[: len(target.shocks)]
+        # u in terms of the shocks: its state d is the filter's error.
+        impact = self.space.impact - self.gain @ self.space.direct
+        u = systems.trimmed(replace(self.space, transition=self.closed_loop, impact=impact))
+        loop, miss = u.transition, u.impact
+        variance = (u.shock_factor @ u.shock_factor.T)[: len(target.shocks)]
         # Cov(y's state, d), which is finite even where z never reveals a unit root of y.
         cross = _sylvester(target.transition, loop, target.impact @ variance @ miss.T)
-        covariance = np.vstack([target.transition, target.loading]) @ cross @ z.loading.T
-        covariance += np.vstack([target.impact, target.direct]) @ variance @ z.direct.T
+        covariance = np.vstack([target.transition, target.loading]) @ cross @ u.loading.T
+        covariance += np.vstack([target.impact, target.direct]) @ variance @ u.direct.T
         whitened = solve_triangular(self.factor, covariance.T, lower=True)
         gains = solve_triangular(self.factor.T, whitened).T
         state_gain, direct_gain = np.split(gains, [len(target.transition)])
         gap = np.zeros((len(loop), len(target.transition)))
         return StateSpace(
             target.variables,
-            z.shocks,
-            np.block([[target.transition, state_gain @ z.loading], [gap, loop]]),
-            np.vstack([state_gain @ z.direct, miss]),
-            np.hstack([target.loading, direct_gain @ z.loading]),
-            direct_gain @ z.direct,
-            z.shock_factor,
+            u.shocks,
+            np.block([[target.transition, state_gain @ u.loading], [gap, loop]]),
+            np.vstack([state_gain @ u.direct, miss]),
+            np.hstack([target.loading, direct_gain @ u.loading]),
+            direct_gain @ u.direct,
+            u.shock_factor,
             target.mean,
         )
 
@@ -97,7 +98,7 @@ def innovations(space: StateSpace) -> Innovations:
         direct = np.hstack([direct, VANISHING_NOISE * np.eye(len(units))])
     gain, factor, residual = _newton(transition, impact, loading, direct)
     radius = systems.largest_root(transition - gain @ loading)
-    if not (residual < 1e-6 and radius < 1 + 1e-6):
+    if not (residual < 1e-6 and radius < 1 + UNIT_MARGIN):
         raise _unsolved(f"residual {residual:.2g}, largest closed-loop root {radius:.8g}")
     return Innovations(space, gain / units, factor * units[:, None], singular, residual, radius)
 
@@ -145,7 +146,12 @@ def quick_estimates(collected: StateSpace, target: StateSpace) -> StateSpace | N
     solved = _solve_riccati(collected.transition, collected.loading, noise @ noise.T, start)
     if solved is None:
         return None
-    error, gain, covariance = solved
+    error, gain, total = solved
+    covariance = total[size:, size:]
+    residual = total[:size, :size] - gain @ total[size:, :size] - error
+    sizes = np.sqrt(np.abs(total.diagonal()[:size]) + 1e-3 * np.abs(start.diagonal()))
+    if not (np.abs(residual) <= 1e-9 * sizes * sizes[:, None]).all():
+        return None
     try:
         factor = np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:
@@ -163,35 +169,34 @@ def quick_estimates(collected: StateSpace, target: StateSpace) -> StateSpace | N
     )
 
 
+@np.errstate(all="ignore")
 def _solve_riccati(
     transition: Floats, loading: Floats, noise: Floats, start: Floats
 ) -> tuple[Floats, Floats, Floats] | None:
-    """The state's error covariance P, the gain and Var u, given the covariance of (B e, D e).
+    """The state's error covariance P, the gain, and the covariance of (state, z) a period ahead.
 
-    Doubling jumps to period 2^k of a filter that began at `start`; None unless it turns stable.
+    `noise` is the covariance of (B e, D e). Doubling jumps to period 2^k of a filter that began at
+    `start`. None if that filter is not stable, or on the edge of it.
     """
     size, both = len(transition), np.concatenate((transition, loading))
     try:
         total = both @ start @ both.T + noise
         inverse = np.linalg.inv(total[size:, size:])
         gain = total[:size, size:] @ inverse
-        loop, change = transition - gain @ loading, total[:size, :size] - start
-        change -= gain @ total[size:, :size]
-        if not double(loop.T.copy(), -loading.T @ inverse @ loading, change, loop):
-            return None
+        loop = transition - gain @ loading
+        change = total[:size, :size] - gain @ total[size:, :size] - start
+        died_out = double(loop.T.copy(), -loading.T @ inverse @ loading, change, loop)
         error = start + (change + change.T) / 2
         total = both @ error @ both.T + noise
         gain = np.linalg.solve(total[size:, size:], total[size:, :size]).T
+        stable = died_out or systems.largest_root(transition - gain @ loading) < 1 + UNIT_MARGIN
     except np.linalg.LinAlgError:
         return None
-    residual = total[:size, :size] - gain @ total[size:, :size] - error
-    sizes = np.sqrt(np.abs(total.diagonal()[:size]) + 1e-4 * start.diagonal())
-    holds = (np.abs(residual) <= 1e-9 * sizes * sizes[:, None]).all()
-    return (error, gain, total[size:, size:]) if holds else None
+    return (error, gain, total) if stable else None
 
 
 def _is_singular(transition: Floats, impact: Floats, loading: Floats, direct: Floats) -> bool:
-    """Whether the transfer function lacks full row rank at a point where nothing special happens."""
+    """Whether the transfer function lacks full row rank at an ordinary point."""
     shift = 1.1 * np.exp(1.234j) * np.eye(len(transition))
     transfer = direct + loading @ np.linalg.solve(shift - transition, impact)
     return bool(np.linalg.matrix_rank(transfer, tol=1e-10) < len(loading))
@@ -210,7 +215,7 @@ def _sylvester(left: Floats, right: Floats, constant: Floats) -> Floats:
 def _unsolved(evidence: str) -> NoSolution:
     return NoSolution(
         "filter_not_stabilising",
-        f"The filter's Riccati equation has no stabilising solution that can be trusted: {evidence}.",
+        f"No stabilising solution of the filter's Riccati equation was found: {evidence}.",
         hint="Look for an explosive or nearly cancelled root, or give exact series a small error.",
         pointer="/model/measurement",
     )

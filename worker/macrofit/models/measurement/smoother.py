@@ -81,7 +81,7 @@ def smooth(space: StateSpace, deviations: Floats, monitor: Monitor) -> Smoothed:
 def _look_back(
     steps: list[tuple[Floats, Floats, Floats]], size: int, monitor: Monitor
 ) -> tuple[Floats, Floats]:
-    """What all the data add to each period's prediction of the targets, and the s.d. that is left."""
+    """What all the data add to each period's predicted targets, and the s.d. that is left."""
     mean, factor = np.zeros(size), np.eye(size)
     revisions, errors = [], []
     for settled, onward, remainder in reversed(steps):

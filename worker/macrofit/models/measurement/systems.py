@@ -11,7 +11,8 @@ from macrofit.models.state_space import StateSpace
 from macrofit.models.unit_roots import UNIT_MARGIN
 
 UNIT_CIRCLE = 1 - UNIT_MARGIN
-_NEGLIGIBLE = 1e-9
+# In natural units. A filter's root on the unit circle is found to about 1e-8, and must cancel.
+_NEGLIGIBLE = 1e-6
 
 
 def white_noise(names: Sequence[str], stderr: Floats) -> StateSpace:
@@ -123,9 +124,7 @@ def trimmed(space: StateSpace) -> StateSpace:
     states, variables = reach(space)
     moved = np.eye(len(states))[:, states > 0]
     space = _in_basis(space, moved.T / states[states > 0, None], moved * states[states > 0])
-    shocks = space.impact @ space.shock_factor
-    sizes = np.linalg.norm(shocks, axis=0)
-    kept = _without_hidden_roots(space.transition.T, (shocks / np.where(sizes, sizes, 1)).T)
+    kept = _without_hidden_roots(space.transition.T, (space.impact @ space.shock_factor).T)
     space = _in_basis(space, kept.T, kept)
     loading = space.loading / np.where(variables, variables, 1)[:, None]
     kept = _without_hidden_roots(space.transition, loading)
@@ -174,7 +173,7 @@ def stationary_factor(transition: Floats, shocks: Floats) -> Floats:
 
 
 def first_state(space: StateSpace) -> tuple[Floats, Floats]:
-    """A factor (n, n - d) of the stationary states' covariance, and a basis (n, d) of unit roots."""
+    """A factor (n, n - d) of the stable states' covariance, and a basis (n, d) of unit roots."""
     form, basis, count = unit_roots_first(space.transition)
     stable = basis[:, count:]
     shocks = np.pad(stable.T @ space.impact @ space.shock_factor, ((0, 0), (0, len(form))))

@@ -1,10 +1,10 @@
 """Options of the `control` analysis."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from macrofit.schemas.limits import MAX_OBSERVATIONS
+from macrofit.schemas.limits import MAX_EVALUATIONS, MAX_OBSERVATIONS
 from macrofit.schemas.search import SearchOptions
 
 
@@ -23,3 +23,14 @@ class ControlOptions(SearchOptions):
     `multistart` also from random points."""
     autocorrelation_lags: int = Field(12, ge=1, le=200)
     """Lags of the residuals' autocorrelations, and of their Ljung-Box test."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _shorter_search_for_method_two(cls, given: Any) -> Any:
+        """An evaluation of Method II costs about fifty of Method I."""
+        free = given.get("free") if isinstance(given, dict) else None
+        if not (free and isinstance(free, dict) and given.get("method") == "local"):
+            return given
+        chains = given.get("chains", 2)
+        budget = 750 * max(len(free), 2) * (chains if isinstance(chains, int) else 2)
+        return {"chains": chains, "max_evaluations": min(max(budget, 1), MAX_EVALUATIONS)} | given
