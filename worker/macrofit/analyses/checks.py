@@ -124,8 +124,13 @@ def _identity(series: Floats, sizes: Floats, names: list[str]) -> str | None:
     return f"{names[-1]} = {' '.join(terms).removeprefix('+ ')} (means apart)"
 
 
-def unit_warnings(space: StateSpace, sample: Sample, means: bool = True) -> list[Notice]:
-    """Warn of trends, and of deviations or means that differ by a factor such as 4, 100 or 400."""
+def unit_warnings(
+    space: StateSpace, sample: Sample, means: bool = True, least: float = 3.0
+) -> list[Notice]:
+    """Warn of trends, and of deviations or means that differ by a factor such as 4, 100 or 400.
+
+    Factors below `least` pass.
+    """
     trending = _trending(sample)
     notices = trend_warnings(sample)
     deviations = _expected_deviations(space, sample)
@@ -142,7 +147,8 @@ def unit_warnings(space: StateSpace, sample: Sample, means: bool = True) -> list
         if model and 0.5 < data / model < 2 and 0.05 < seen.std() / (deviations[place] or 1) < 20:
             continue
         for moment, (data, model) in compared.items():
-            if cause := _likely_cause(data, model, sample.per_year, moment == "mean"):
+            cause = _likely_cause(data, model, sample.per_year, moment == "mean")
+            if cause and not 1 / least < data / model < least:
                 text = f"The {moment} of {name} is {data:.3g} in the data and {model:.3g} in the "
                 code = "mean_mismatch" if moment == "mean" else "unit_mismatch"
                 notices.append(Notice(code=code, message=f"{text}model: {cause}"))

@@ -224,7 +224,9 @@ def warn_of_inputs(
     if len(problem.box) and not any(notice.code == "unit_mismatch" for notice in notices):
         # An estimate can absorb a wrong unit that the model's own values reveal.
         with suppress(MacrofitError):
-            own = unit_warnings(problem.model.solve(sample.names).stationary_part(), sample, False)
+            own = unit_warnings(
+                problem.model.solve(sample.names).stationary_part(), sample, False, 30
+            )
             notices += [
                 Notice(code=each.code, message=f"Before estimation: {each.message}")
                 for each in own

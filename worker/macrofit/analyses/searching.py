@@ -204,7 +204,9 @@ def _tabulate_chains(report: Report, box: Box, optimum: Optimum) -> None:
 
 def _describe_search(optimum: Optimum) -> str:
     count, agreeing = len(optimum.chains), _agreeing(optimum).sum()
-    text = f"The search took {optimum.evaluations:,} evaluation{'s' * (optimum.evaluations > 1)}"
+    if optimum.evaluations == 1 and optimum.best.outcome == "converged":
+        return "The estimate has a closed form, so no search was needed."
+    text = f"The search took {optimum.evaluations:,} evaluations"
     if count > 1:
         share = "all" if agreeing == count else f"{agreeing} of"
         text += f", and {share} {count} independent chains reached the best point"
