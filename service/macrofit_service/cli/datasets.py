@@ -68,8 +68,8 @@ def _describe(dataset: Document, arguments: Namespace) -> int:
         facts = {name: dataset.get(name) for name in _FIELDS}
         terminal.facts(facts | {"frequency": dataset["frequency"] or "undated"} | reading | marks)
         if "columns" in dataset:
-            columns = dataset["columns"].items()
-            terminal.table([_series_row(*column, dataset["index"]) for column in columns], "series")
+            index, columns = dataset["index"], dataset["columns"]
+            terminal.table([_series_row(name, columns[name], index) for name in columns], "series")
         else:
             terminal.bullet("series: ", ", ".join(dataset["column_names"]), "bold")
         for note in notes:

@@ -76,6 +76,8 @@ def test_other_forms(periods, frequency, first, last):
     [
         "year,quarter,x\n1950,4,1\n1951,1,2\n1951,2,3",
         "Year,Qtr,x\n1950,Q4,1\n1951,Q1,2\n,Q2,3",
+        "x,when\n3,18719\n2,18629\n1,18537",
+        "obs,x\n1950.4,1\n1951.1,2\n1951.2,3",
         "x,q,year\n1,4,1950\n2,1,1951\n3,2,1951",
         "year,month,x\n1950,Oct,1\n1951,Jan,2\n1951,Apr,3",
         "year,month,day,x\n1950,12,31,1\n1951,3,31,2\n1951,6,30,3",
@@ -85,6 +87,11 @@ def test_other_forms(periods, frequency, first, last):
 def test_periods_in_several_columns(content):
     table = read(content)
     assert (table.index, table.columns()) == (["1950Q4", "1951Q1", "1951Q2"], {"x": [1, 2, 3]})
+
+
+def test_a_year_in_each_row_is_one_series():
+    table = read("Year,Q1,Q2,Q3,Q4,Annual\n2002,5,6,7,,\n2001,1,2,3,4,2.5")
+    assert (table.index[0], table.columns()) == ("2001Q1", {"value": [1, 2, 3, 4, 5, 6, 7, None]})
 
 
 def test_day_or_month_first_is_asked_when_both_fit():

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 
 import pandas as pd
 import pytest
@@ -69,6 +70,11 @@ ORDINARY = {
     "periods last": cells(lambda row: [*row[1:], row[0]]),
     "newest first": lines(HEAD, *ROWS[::-1]),
     "shuffled": lines(HEAD, *ROWS[2:], *ROWS[:2]),
+    "years only where they change": re.sub(r"2001(Q[234])", r"\1", CLEAN),
+    "quarters in words": re.sub(r"(\d{4})Q(\d)", r"\2. Quartal \1", CLEAN),
+    "flags": CLEAN.replace("3.125", "3.125 p").replace("1270.5", "1270.5*"),
+    "block of details": lines(",gdp,rate", "Title,Output,Yield", "Release,first,second", *ROWS),
+    "row names as in R": lines("gdp rate", *ROWS).replace(",\n", " NA\n").replace(",", " "),
     "code fence": f"```csv\n{CLEAN}```\n",
     "series in rows": pd.DataFrame(COLUMNS, index=INDEX).T.to_csv(),
     "years over quarters": lines(
@@ -166,6 +172,7 @@ def test_a_doubt_is_named_and_an_option_settles_it(code):
             "repeated_column",
         ),
         ("a,b\n1,2\nx,y\n3,4\n5,6", "invalid_number"),
+        ("date,a\n2001,1\n2002,2\n\ndate,b\n2003,5\n2004,6", "invalid_period"),
         ('{"a": [1, 2], "a": [3, 4]}', "repeated_column"),
         ('{"a": [1, 2], "b": [3]}', "ragged_rows"),
         ('{"a": [1, 2', "unreadable_file"),

@@ -56,7 +56,7 @@ LETTERS: dict[str, Frequency] = {
 }
 
 _GAP = r"[ :._/-]{0,3}"
-_YEAR = re.compile(r"(\d{4})(?:\.0+|a1?|y)?")
+_YEAR = re.compile(r"(?:fy ?)?(\d{4})(?:\.0+|a1?|y)?")
 _LETTERED = [
     re.compile(rf"(?P<year>\d{{4,5}}){_GAP}(?P<letter>[qtkmhs]) ?(?P<part>\d\d?)"),
     re.compile(rf"(?P<letter>[qtkmhs])(?P<part>\d\d?){_GAP}(?P<year>\d{{4}})"),
@@ -71,6 +71,9 @@ _NUMBERED = [
     re.compile(r"(?P<year>\d{4})[ :./-](?P<part>\d\d?)"),
     re.compile(r"(?P<part>\d\d?)[/-](?P<year>\d{4})"),
 ]
+_QUARTER_IN_WORDS = re.compile(
+    r"\b(\d)(?:st|nd|rd|th|\.)? (?:quarter|quartal|qtr)|(?:quarter|quartal|qtr) (\d)\b"
+)
 _ISO_DAY = re.compile(r"(\d{4})[./-](\d\d?)[./-](\d\d?)")
 
 
@@ -125,7 +128,7 @@ def day_of(year: int, month: int, day: int) -> Period | None:
 
 def named_period(text: str) -> Period | None:
     """A period that shows its frequency: 1950, 1950Q1, Q1 1950, 1950M01, Jan 1950, 1950-01-31."""
-    text = text.strip().lower()
+    text = _QUARTER_IN_WORDS.sub(r"q\1\2", text.strip().lower())
     if found := _YEAR.fullmatch(text):
         return Period("annual", int(found[1]))
     if found := _ISO_DAY.fullmatch(text):

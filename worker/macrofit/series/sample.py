@@ -81,7 +81,7 @@ class Sample:
         row, column = np.argwhere(missing)[0]
         name, others = self.names[column], int(missing[:, column].sum()) - 1
         more = f" and {others} later period{'s' * (others > 1)}" if others else ""
-        first, last = _longest_run(~missing.any(axis=1))
+        first, last = _longest_run(missing.sum(axis=1) == 0)
         span = f" The longest complete stretch is {self.index[first]} to {self.index[last]}."
         raise MacrofitError(
             "missing_values",

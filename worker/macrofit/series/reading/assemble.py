@@ -9,6 +9,7 @@ from macrofit.arrays import Floats
 from macrofit.schemas.data import Reading, ReadOptions
 from macrofit.schemas.errors import MacrofitError, listing
 from macrofit.series.combine import check_size, join
+from macrofit.series.periods import PER_YEAR, Period, named_period
 from macrofit.series.reading import rows
 from macrofit.series.reading.dates import Timeline
 from macrofit.series.reading.grid import Frame, Log, quoted, text_of
@@ -40,6 +41,8 @@ def assemble(frame: Frame, options: ReadOptions, log: Log) -> Table:
         timeline, values = _without_total(frame, timeline, values, log)
     timeline, values = rows.without_repeats(frame, timeline, values, options, log)
     timeline, values = rows.without_holes(timeline, values, options, log)
+    if timeline.frequency == "annual":
+        names, timeline, values = _unstacked(names, timeline, values, log)
     if timeline.frequency is None:
         timeline = rows.counted_from_start(timeline, options)
     elif options.first_period is not None:
@@ -110,6 +113,24 @@ def _spread(
         tables.append(Table(labels, block, "daily", own.ordinals, Reading(format="columns")))
     joined = join(tables)  # Joined as days, which fills no absent period.
     return list(joined.names), Timeline(timeline.frequency, joined.ordinals), joined.values
+
+
+def _unstacked(
+    names: list[str], years: Timeline, values: Floats, log: Log
+) -> tuple[list[str], Timeline, Floats]:
+    """A year in each row and a column for each month or quarter is one series."""
+    parts = [named_period(f"0000 {name}") for name in names]
+    frequency = parts[0].frequency if parts[0] else "annual"
+    count = PER_YEAR[frequency]
+    is_calendar = parts[:count] == [Period(frequency, part) for part in range(count)]
+    if count < 4 or not is_calendar or len(names) > count + 3:
+        return names, years, values
+    log.notes.append(
+        f"The columns {names[0]} to {names[count - 1]} were read as one series, 'value'."
+    )
+    ordinals = (count * years.ordinals[:, None] + np.arange(count)).ravel()
+    check_size(len(ordinals), 1)
+    return ["value"], Timeline(frequency, ordinals), values[:, :count].reshape(-1, 1)
 
 
 def _without_total(

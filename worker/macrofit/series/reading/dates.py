@@ -165,7 +165,7 @@ def _unix_milliseconds(text: str) -> Period | None:
 def _ways(texts: Sequence[str], options: ReadOptions) -> Iterator[dict[str, Way]]:
     """Groups of rival readings, each under its description; the first group that fits holds."""
     yield {"": _named}
-    orders = {
+    orders: dict[str, dict[str, Way]] = {
         "dmy": {"day first": partial(_day_and_month, day_first=True)},
         "mdy": {"month first": partial(_day_and_month, day_first=False)},
     }

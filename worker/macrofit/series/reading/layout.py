@@ -143,10 +143,15 @@ def _header_merit(row: list[Cell], columns: list[int]) -> tuple[int, bool, bool,
 def _best_header(
     grid: Grid, merits: dict[int, tuple[int, bool, bool, bool, bool]], log: Log
 ) -> int:
+    """Of equal rows the nearest; but where periods follow a block of details, the block's first."""
     best = max(merits, key=lambda at: (merits[at], at))
-    if merits.get(best - 1) == merits[best] and grid.lines[best - 1] + 1 == grid.lines[best]:
+    unbroken = [at for at in merits if grid.lines[best] - grid.lines[at] == best - at]
+    equal = [at for at in unbroken if merits[at] == merits[best]]
+    if len(equal) > 2 and any(looks_dated(row[0]) for row in grid.rows[best : best + _TOP_ROWS]):
+        best = equal[0]
+    if len(equal) > 1:
         log.cautions.append(
-            f"The names were taken from line {grid.lines[best]}, though the line above might hold "
+            f"The names were taken from line {grid.lines[best]}, though a line near it might hold "
             "them. The reading option `header_row` settles it."
         )
     return best
@@ -160,7 +165,7 @@ def _body(rows: list[list[Cell]], header: int) -> list[int]:
         is_rule = bool(filled) and all(_RULE.fullmatch(text_of(cell)) for cell in filled)
         return any(map(is_value, filled)) or (all(map(is_missing, filled)) and not is_rule)
 
-    def is_summary(at: int) -> bool:
+    def is_summary(at: int, first: int) -> bool:
         return any(
             isinstance(cell, str) and _SUMMARY.fullmatch(cell) and is_value(above)
             for cell, above in zip(rows[at], rows[first], strict=True)
@@ -170,7 +175,7 @@ def _body(rows: list[list[Cell]], header: int) -> list[int]:
     first = next((at for at in below if has_data(at)), None)
     if first is None:
         return []
-    last = next((at for at in reversed(below) if has_data(at) and not is_summary(at)), first)
+    last = next((at for at in reversed(below) if has_data(at) and not is_summary(at, first)), first)
     return [at for at in range(first, last + 1) if header < 0 or rows[at] != rows[header]]
 
 

@@ -33,6 +33,8 @@ _SPELLINGS = {
 _DIGITS = {".": str.maketrans("dD", "ee", ", '"), ",": str.maketrans("dD,", "ee.", ". '")}
 _PLAIN = re.compile(r"-?\d{1,30}(?:\.\d*)?")
 _UNGROUPED = re.compile(r"-?[1-9]\d{3,}")
+# Provisional, estimated or revised.
+_FLAG = re.compile(r"(?<=\d)(?: [per]| ?\([perPER]\)|\*)$")
 _SIMPLE = re.compile(r"[-+.\deE\n]*")
 
 
@@ -44,7 +46,7 @@ def number(cell: Cell, decimal: str) -> float | None:
         return None
     if decimal == "." and _PLAIN.fullmatch(cell):
         return float(cell)
-    text, sign = cell.translate(_PLAIN_FORMS).strip(), 1.0
+    text, sign = _FLAG.sub("", cell).translate(_PLAIN_FORMS).strip(), 1.0
     if text[:1] == "(" and text[-1:] == ")":
         text, sign = text[1:-1].strip(), -1.0
     elif text[:1] in ("-", "+"):

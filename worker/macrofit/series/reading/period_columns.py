@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from dataclasses import dataclass, replace
+from itertools import accumulate, chain, pairwise
 
 from macrofit.schemas.data import ReadOptions
 from macrofit.schemas.errors import MacrofitError
@@ -23,6 +23,8 @@ _PERIOD = re.compile(
 )
 # These date the rows only if they hold periods or count the rows; else they are series.
 _COUNTER = re.compile(r"|t|obs|observation|index|unnamed: 0")
+_DIGIT = re.compile(r"\d")
+_PERIOD_DAYS = ({28, 29, 30, 31}, {89, 90, 91, 92}, {365, 366})
 _PROBE = 200
 
 
@@ -65,27 +67,81 @@ def find_dating(frame: Frame, options: ReadOptions, log: Log) -> Dating | None:
     named = [at for at in named if any(cell != "" for cell in frame.columns[at])]
     if options.period_column is not None:
         at = frame.position(options.period_column)
-        return _year_and_part(frame, at) or _single(frame, at, [at])
-    dated = [at for at, cells in enumerate(frame.columns) if _mostly(cells, looks_dated)]
+        return _year_and_part(frame, at) or _single(frame, at)
+    dated = [at for at, cells in enumerate(frame.columns) if _is_dated(cells)]
     if dated:
         at = max(dated, key=lambda at: (len(set(frame.columns[at])) > 1, at in named, -at))
         _check_other_dates(frame, at, dated, log)
         calendar = [other for other in named if _is_calendar(frame, other)]
-        return _single(frame, at, list(dict.fromkeys([at, *calendar, *_row_counts(frame)])))
-    first = next(at for at, cells in enumerate(frame.columns) if set(cells) != {""})
-    years = [at for at in named if _YEAR.fullmatch(fold(frame.names[at]))]
-    if not years and len(frame.lines) > 2 and runs_like_years(frame.columns[first]):
-        years = [first]
-    for at in years or named:
-        dating = _year_and_part(frame, at) or _single(frame, at, [at])
-        return Dating(
-            [*dict.fromkeys(dating.columns + _row_counts(frame))], dating.cells, dating.is_count
-        )
-    for at in _row_counts(frame):
-        return _single(frame, at, [at])
-    if not frame.names[first] and _mostly(frame.columns[first], _is_whole):
-        return _single(frame, first, [first])
-    return None
+        dating = Dating([at, *calendar], _with_years(frame.columns[at]))
+    elif (found := _numeric_periods(frame, named)) is not None:
+        dating = _year_and_part(frame, found) or _single(frame, found)
+    else:
+        return None
+    return replace(dating, columns=list(dict.fromkeys(dating.columns + _row_counts(frame))))
+
+
+def _is_dated(cells: Sequence[Cell]) -> bool:
+    """Whether a column holds periods that are not all plain numbers."""
+    top = [cell for cell in cells[:_PROBE] if cell != ""]
+    if top and looks_dated(top[0]) and all(looks_dated(c) or _is_bare_part(c) for c in top[:13]):
+        return True
+    numbered = [cell for cell in cells[:: len(cells) // 25 + 1] if _DIGIT.search(text_of(cell))]
+    return any(map(looks_dated, numbered)) and _mostly(
+        numbered, lambda c: looks_dated(c) or _is_year(c)
+    )
+
+
+def _is_bare_part(cell: Cell) -> bool:
+    return any_number(cell) is None and is_year_part(cell)
+
+
+def _with_years(cells: Sequence[Cell]) -> Sequence[Cell]:
+    """1950 Q1, Q2, Q3: a quarter or month without a year has that of the row above."""
+    if not any(map(_is_bare_part, cells[:4])):
+        return cells
+    year, completed = "", []
+    for cell in cells:
+        year = found[0] if (found := re.search(r"\d{4}", text_of(cell))) else year
+        completed.append(f"{year} {cell}" if _is_bare_part(cell) else cell)
+    return completed
+
+
+def _numeric_periods(frame: Frame, named: list[int]) -> int | None:
+    """The likeliest column of periods or row counts: by its name, or else by how it runs."""
+    names, columns = [fold(name) for name in frame.names], frame.columns
+    first = next(at for at, cells in enumerate(columns) if set(cells) != {""})
+    is_long = len(frame.lines) > 2
+    candidates = chain(
+        (at for at in named if _YEAR.fullmatch(names[at])),
+        [first] if is_long and runs_like_years(columns[first]) else [],
+        named,
+        (at for at, cells in enumerate(columns) if is_long and _runs_like_a_calendar(cells)),
+        _row_counts(frame),
+        [first] if names[first] in ("", "obs") and _mostly(columns[first], _has_year) else [],
+        [first] if not names[first] and _mostly(columns[first], _is_whole) else [],
+    )
+    return next(candidates, None)
+
+
+def _runs_like_a_calendar(cells: Sequence[Cell]) -> bool:
+    """Whether these are successive years, or a spreadsheet's day numbers a period apart."""
+    if not all(map(_is_whole, cells[:_PROBE])):
+        return False
+    numbers = [int(text_of(cell)) for cell in cells[:_PROBE]]
+    if all(map(_is_year, cells[:_PROBE])):
+        return sorted(numbers) == list(range(min(numbers), min(numbers) + len(numbers)))
+    direction = 1 if numbers[-1] > numbers[0] else -1
+    steps = {direction * (later - earlier) for earlier, later in pairwise(numbers)}
+    return 10_000 < min(numbers) < 60_000 and any(steps <= days for days in _PERIOD_DAYS)
+
+
+def _is_year(cell: Cell) -> bool:
+    return bool(re.fullmatch(r"1[5-9]\d\d|2[01]\d\d", clean(cell)))
+
+
+def _has_year(cell: Cell) -> bool:
+    return _is_year(re.split(r"[.,]", text_of(cell))[0])
 
 
 def _mostly(cells: Sequence[Cell], test: Callable[[Cell], bool]) -> bool:
@@ -116,18 +172,18 @@ def _counts(cells: Sequence[Cell]) -> bool:
     return bool(steps) and steps.count(1) >= 0.75 * (len(cells[:_PROBE]) - 1)
 
 
-def _single(frame: Frame, at: int, columns: list[int]) -> Dating:
+def _single(frame: Frame, at: int) -> Dating:
     cells = frame.columns[at]
     numbers = [abs(int(text_of(cell))) for cell in cells if _is_whole(cell)]
     is_count = 2 * len(numbers) > len(cells) and min(numbers) < 1000 and _counts(cells)
-    return Dating(columns, cells, is_count or (text_of(cells[0]) in ("0", "1") and len(cells) < 3))
+    return Dating([at], cells, is_count or (text_of(cells[0]) in ("0", "1") and len(cells) < 3))
 
 
 def _year_and_part(frame: Frame, year: int) -> Dating | None:
     """Years, perhaps written only where they change, beside a column of quarters or months."""
     if not _mostly(frame.columns[year], lambda cell: bool(re.fullmatch(r"\d{4}", clean(cell)))):
         return None
-    years = list(accumulate(frame.columns[year], lambda last, cell: last if cell == "" else cell))
+    years: list[Cell] = list(accumulate(frame.columns[year], _carried))
     parts = [
         at
         for at, name in enumerate(frame.names)
@@ -148,6 +204,10 @@ def _year_and_part(frame: Frame, year: int) -> Dating | None:
             return Dating([year, *parts, day], cells)
     cells = [f"{y} {letter * p.isdecimal()}{p}".strip() if p else "" for y, p in pairs]
     return Dating([year, *parts], cells)
+
+
+def _carried(above: Cell, cell: Cell) -> Cell:
+    return above if cell == "" else cell
 
 
 def _divides(years: Sequence[Cell], frame: Frame, at: int) -> bool:

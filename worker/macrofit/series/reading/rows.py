@@ -12,7 +12,7 @@ from macrofit.series.periods import UNITS, label, named_period, parse_period
 from macrofit.series.reading.dates import Timeline, clean, read_periods
 from macrofit.series.reading.grid import Cell, Frame, Log, quoted, text_of
 from macrofit.series.reading.numbers import any_number
-from macrofit.series.reading.period_columns import Dating
+from macrofit.series.reading.period_columns import Dating, is_period_name
 
 # Markets have closed for a working week; a longer hole in daily data is not a holiday.
 _LONGEST_HOLIDAY = 7
@@ -55,6 +55,10 @@ def _rows_with_periods(frame: Frame, dating: Dating, log: Log) -> list[int]:
         has_numbers = is_short or any(any_number(cells[row]) is not None for cells in others)
         if has_numbers and (has_digits[row] or first < row < last):
             rows.append(row)
+        elif first < row < last and is_period_name(text_of(cell)):
+            detail = f"A second table, with other names, begins in {frame.place(row)}."
+            hint = "Put each in its own file, or choose one with `header_row` and `last_row`."
+            raise frame.error("invalid_period", detail, row, hint)
         elif has_numbers and cell == "":
             log.cautions.append(
                 f"The numbers in {frame.place(row)} have no period, and were left out."
@@ -67,10 +71,10 @@ def _rows_with_periods(frame: Frame, dating: Dating, log: Log) -> list[int]:
 def undated_rows(frame: Frame, options: ReadOptions, log: Log) -> Timeline:
     """Rows count from 1. Nothing shows whether an empty line is a period without values."""
     lines = np.array(frame.lines)
-    holes = np.flatnonzero(np.diff(lines) > 1) if not options.where else ()
-    if len(holes) and options.missing_periods == "fill":
+    holes = [] if options.where else np.flatnonzero(np.diff(lines) > 1).tolist()
+    if holes and options.missing_periods == "fill":
         return Timeline(None, lines)
-    if len(holes):
+    if holes:
         log.cautions.append(
             f"The rows are undated, and the empty {frame.unit} {lines[holes[0]] + 1} was skipped. "
             'If it is a period without values, set the reading option `missing_periods` to "fill".'

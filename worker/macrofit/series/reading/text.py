@@ -124,6 +124,8 @@ def split(text: str, options: ReadOptions, log: Log) -> Grid:
             lines.append(line)
     if rows and text.count('"') % 2 and "\n" in str(rows[-1][-1]):
         raise unreadable("A quotation mark is never closed.", "Close or remove it.", lines[-1])
+    if separator == " " and len(rows) > 1 and {len(row) for row in rows[1:]} == {len(rows[0]) + 1}:
+        rows[0].insert(0, "")  # R leaves its column of row names without a heading.
     return Grid(rows, lines)
 
 
@@ -146,12 +148,14 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[Cell]]]:
 
 
 def _find_separator(text: str) -> str:
-    """The one that makes most of the text into numbers and periods, under a row of as many names."""
+    """The one that makes most of the text into numbers and periods, under as many names."""
     probe = text[:_PROBE_CHARACTERS]
     present = [separator for separator in _SEPARATORS if separator in probe]
     # An absent separator stands for a single column, whose commas and spaces are part of numbers.
     absent = [separator for separator in _SEPARATORS if separator not in probe][:1]
     fits = {separator: _fit(probe, separator) for separator in present + absent}
+    if any(all(fits[each]) for each in present if each != " "):
+        fits.pop(" ", None)
     most = max(understood for _, understood in fits.values())
     # Cutting 1,5 or 1 234 in two also gives numbers, so a near tie goes by the names.
     near = [separator for separator, (_, understood) in fits.items() if understood >= 0.75 * most]

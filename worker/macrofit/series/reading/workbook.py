@@ -23,6 +23,7 @@ from macrofit.series.table import fold
 
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _REFERENCE = re.compile(r"([A-Za-z]{1,7})(\d{1,12})")
+_BLOCK = 1 << 20
 _RESAVE = "Save it again as xlsx or CSV."
 # A sheet with less than this share of the fullest sheet's numbers is taken for notes.
 _NOTES_SHARE = 0.25
@@ -120,12 +121,14 @@ def _check_archive(content: bytes) -> None:
     for member in members:
         member.file_size = sys.maxsize  # Read on past a size that is untrue.
         with archive.open(member) as stream:
-            is_xml = stream.peek(8).lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<")
+            block = stream.read(_BLOCK)
+            is_xml = block.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<")
             parser = gauge.parser() if is_xml and not member.filename.endswith(".vml") else None
-            while block := stream.read(1 << 20):
+            while block:
                 _check_unpacked(unpacked := unpacked + len(block))
                 if parser:
                     parser.Parse(block)
+                block = stream.read(_BLOCK)
     _check_unpacked(gauge.shared_text())
 
 
