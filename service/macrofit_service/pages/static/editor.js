@@ -36,12 +36,14 @@ export class Editor {
     };
   }
 
-  /** A dropped .mod file that no other file includes becomes the main one. */
+  /** A dropped .mod file that no other file includes replaces the main one. */
   async add(dropped) {
     for (const file of dropped) this.files.set(file.name, await decode(file));
     const included = [...this.files.values()].flatMap(includedPaths).map(baseName);
     const free = dropped.map((file) => file.name).filter((name) => !included.includes(name));
-    this.main = free.find((name) => /\.(mod|dyn)$/i.test(name)) ?? this.main ?? free[0] ?? dropped[0].name;
+    const former = this.main;
+    this.main = free.find((name) => /\.(mod|dyn)$/i.test(name)) ?? former ?? free[0] ?? dropped[0].name;
+    if (former !== this.main && !included.includes(former)) this.files.delete(former);
     this.show(this.main);
   }
 

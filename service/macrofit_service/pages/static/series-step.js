@@ -2,6 +2,7 @@
 
 import { byId, element } from "./dom.js";
 import { Pairs } from "./pairs.js";
+import { clearProblems } from "./problems.js";
 
 const TRANSFORMS = {
   "as it is": (x) => x,
@@ -55,7 +56,8 @@ export class SeriesStep {
 
   constructor() {
     this.pairs = new Pairs(byId("series"), (expression) => this.helpers(expression));
-    byId("series").onchange = () => (this.edited = this.pairs.rows.children.length > 0);
+    byId("series").oninput = byId("series").onchange = () => (this.edited = this.pairs.rows.children.length > 0);
+    byId("series-step").oninput = ({ target }) => clearProblems(target.parentElement);
   }
 
   helpers(expression) {

@@ -92,7 +92,7 @@ function recentItem(job) {
     { href: job.links.report },
     element("b", {}, title),
     element("span", { className: `badge ${job.status}` }, status),
-    element("span", { className: "quiet" }, [job.label, when].filter(Boolean).join(" · ")),
+    [job.label, when].map((text) => text && element("span", { className: "quiet" }, text)),
   );
   return element("li", {}, link);
 }
