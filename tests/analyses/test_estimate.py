@@ -275,6 +275,13 @@ def test_data_in_percent_are_noticed_though_the_estimate_absorbs_them():
     assert "unit_mismatch" in codes(result)
 
 
+def test_leakage_is_reported_for_a_persistent_series_only():
+    persistent = lfilter([1], [1, -1.7, 0.72], np.random.default_rng(0).normal(size=300))[200:]
+    model = AR1 | {"ar": [1.7, -0.72], "parameters": {"sigma": 1, "mu": 0}}
+    assert "whittle_leakage" in codes(estimate(persistent, model, free={}))
+    assert "whittle_leakage" not in codes(estimate(autoregression(100)))
+
+
 def test_a_mod_file_gives_bounds_and_starts():
     source = """var y; varexo e; parameters rho; rho = 0.1; model; y = rho * y(-1) + e; end;
         shocks; var e; stderr 1; end; varobs y;

@@ -1,4 +1,4 @@
-"""Bands in words, and the table that sets fitted spectra beside the data's periodogram."""
+"""The table that sets fitted spectra beside the data's periodogram."""
 
 import numpy as np
 
@@ -7,21 +7,10 @@ from macrofit.arrays import Floats
 from macrofit.estimation.grid import Grid
 from macrofit.schemas.result import Row
 from macrofit.series.sample import Sample
-from macrofit.spectra.frequencies import Band, fourier_transform
+from macrofit.spectra.frequencies import fourier_transform
 
 _SMOOTHED_ORDINATES = 7  # as in Christiano and Vigfusson
 _MOST_FREQUENCIES = 2_000
-
-
-def describe_band(band: Band | None, unit: str) -> str:
-    if band is None or band == (2, None):
-        return "all periods"
-    shortest, longest = band
-    if longest is None or longest == np.inf:
-        return f"periods of {shortest:.3g} {unit} or more"
-    if shortest == longest:
-        return f"a period of {shortest:.3g} {unit}"
-    return f"periods of {shortest:.3g} to {longest:.4g} {unit}"
 
 
 def density(factor: Floats) -> Floats:

@@ -1,14 +1,12 @@
 """From the options of `estimate` or `lr_test` to a checked problem."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from macrofit.analyses.checks import require_variation, singularity, unit_warnings
-from macrofit.analyses.report import Report
+from macrofit.analyses.checks import require_variation, singularity
 from macrofit.analyses.searching import read_box
 from macrofit.arrays import Floats
 from macrofit.estimation.criteria import Criterion, Distance, Exact, Likelihood, Whittle
@@ -17,11 +15,10 @@ from macrofit.estimation.problem import Problem, feasible_points
 from macrofit.estimation.search import Optimum, infeasible_start
 from macrofit.estimation.trials import Box
 from macrofit.models.linear import LinearModel, NoSolution
-from macrofit.models.state_space import StateSpace
 from macrofit.schemas.errors import MacrofitError, json_pointer
 from macrofit.schemas.model import ModelSpec
 from macrofit.schemas.options.estimate import EstimateOptions, FitOptions
-from macrofit.schemas.result import Notice, Row
+from macrofit.schemas.result import Row
 from macrofit.schemas.search import SearchOptions
 from macrofit.series.sample import Sample
 from macrofit.series.transforms import hp_cutoff
@@ -213,57 +210,6 @@ def _require_solution(problem: Problem) -> None:
         problem.model.solve(problem.variables, values).stationary_part()
     except NoSolution as failure:
         raise (infeasible_start(box, failure) if len(box) else failure) from None
-
-
-def warn_of_inputs(
-    report: Report, problem: Problem, sample: Sample, options: FitOptions, fitted: StateSpace
-) -> None:
-    """Units, means, trends, filters, and parameters that follow the free ones."""
-    report.warnings += problem.model.notices(problem.box.names)
-    notices = unit_warnings(fitted, sample)
-    if len(problem.box) and not any(notice.code == "unit_mismatch" for notice in notices):
-        # An estimate can absorb a wrong unit that the model's own values reveal.
-        with suppress(MacrofitError):
-            own = unit_warnings(
-                problem.model.solve(sample.names).stationary_part(), sample, False, 30
-            )
-            notices += [
-                Notice(code=each.code, message=f"Before estimation: {each.message}")
-                for each in own
-                if each.code == "unit_mismatch"
-            ]
-    report.warnings += notices
-    criterion, passed = problem.criterion, default_band(sample)
-    if options.means == "model":
-        _warn_of_means(report, criterion, sample, fitted)
-    if not (passed and passed[1] and isinstance(criterion, Whittle | Distance)):
-        return
-    if criterion.grid.periods.max() <= passed[1] and options.periods is None:
-        text = "were left out, since the HP filter removes them"
-        report.warn("filtered_periods", f"Periods above {passed[1]:.3g} {sample.unit} {text}.")
-    elif criterion.grid.periods.max() > passed[1] and isinstance(criterion, Whittle):
-        report.warn(
-            "filtered_periods",
-            f"The HP filter removes periods above {passed[1]:.3g} {sample.unit}. What the data "
-            "show there is leakage, and it can dominate the fit: end the band at that period.",
-        )
-
-
-def _warn_of_means(
-    report: Report, criterion: Criterion, sample: Sample, fitted: StateSpace
-) -> None:
-    if isinstance(criterion, Whittle) and not criterion.uses_means:
-        text = "Means enter Whittle's likelihood only at frequency zero, which was not used"
-        report.warn("means_not_used", f"{text}. Set `include_zero`, or use the criterion `exact`.")
-        return
-    means, deviations = np.nanmean(sample.values, axis=0), np.nanstd(sample.values, axis=0)
-    for place in np.flatnonzero(np.abs(means - fitted.mean) > 1.5 * deviations):
-        report.warn(
-            "mean_mismatch",
-            f"The mean of {sample.names[place]} is {means[place]:.3g} in the data and "
-            f"{fitted.mean[place]:.3g} in the model, and the gap counts against the fit. If the "
-            "model is in deviations from its steady state, set `means` to `sample`.",
-        )
 
 
 def fit_row(problem: Problem, optimum: Optimum, name: str) -> Row:

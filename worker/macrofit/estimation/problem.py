@@ -141,6 +141,8 @@ def feasible_points(solve: Solver, box: Box) -> Iterator[tuple[Floats, StateSpac
 
 def _find_scale(solve: Solver, box: Box) -> int | None:
     """The axis that only scales the spectral factor, across its range and at three points."""
+    if sum(name.startswith("stderr ") for name in box.names) > 1:
+        return None  # The usual case in a large model, where the test below would be slow.
     axes = np.flatnonzero(box.low >= 0).tolist()
     for passed, (values, _) in enumerate(feasible_points(solve, box), 1):
         axes = [axis for axis in axes if _only_scales(solve, box, values, axis)]

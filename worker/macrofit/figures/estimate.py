@@ -102,7 +102,7 @@ def bands(tables: Tables) -> Figure:
             column([overall], key)[0] for key in ("lower", "estimate", "upper")
         )
         if np.isfinite(lower):
-            panel.axvspan(lower, upper, color=BAND, linewidth=0, label="its interval")
+            panel.axvspan(lower, upper, color=BAND, linewidth=0, label="main interval")
         panel.axvline(estimate, color=DATA, linewidth=0.9, label="main estimate")
         panel.hlines(places, column(table, "lower"), column(table, "upper"), color=MODEL)
         panel.plot(

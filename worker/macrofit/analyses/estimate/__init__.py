@@ -4,18 +4,19 @@ from contextlib import suppress
 
 import numpy as np
 
+from macrofit.analyses.cautions import warn_of_inputs
 from macrofit.analyses.estimate.replications import replicate, resampler
 from macrofit.analyses.inputs import Inputs
-from macrofit.analyses.overview import density, describe_band, spectra_rows
+from macrofit.analyses.overview import density, spectra_rows
 from macrofit.analyses.problems import (
     fit_row,
     make_problem,
     model_box,
     read_criterion,
-    warn_of_inputs,
 )
 from macrofit.analyses.report import Report
 from macrofit.analyses.searching import parameter_rows, report_search, warn_of_search
+from macrofit.analyses.spectral import band_words
 from macrofit.arrays import Floats
 from macrofit.estimation.criteria import Distance, Whittle
 from macrofit.estimation.differences import moved
@@ -109,7 +110,7 @@ def _describe_fit(
         title += ", summed over the single series,"
     data = f"{listing(sample.names)}, {sample.index[0]} to {sample.index[-1]}"
     if options.periods:
-        data += f", at {describe_band(options.periods, sample.unit)}"
+        data += f", at {band_words(options.periods, sample.unit)}"
     value = describe_loss(optimum.loss, optimum.unit)
     if count == 0:
         return f"At the model's own parameters, {title} on {data} gives {value}."
@@ -191,4 +192,4 @@ def _estimate_band(
         text = _describe_estimates(parameters)
         held = [str(row["name"]) for row in parameters if row["at_bound"]]
         text += f" At a bound: {listing(held)}." * bool(held)
-        report.summary.append(f"Band '{label}', {describe_band(band, sample.unit)}. {text}")
+        report.summary.append(f"Band '{label}', {band_words(band, sample.unit)}. {text}")

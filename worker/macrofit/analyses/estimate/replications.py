@@ -100,6 +100,8 @@ def _tabulate(report: Report, box: Box, estimate: Floats, draws: Floats, level: 
     at_bound = box.at_bound(draws).mean(axis=0)
     # A parameter that the criterion ignores stays where each descent began.
     ignored = np.isin(box.names, [row["name"] for row in report.tables.get("flat_directions", ())])
+    # Nor is a parameter known exactly because a bound held it in every sample.
+    ignored |= errors <= 1e-9 * box.width
     columns = {"std_error": errors, "lower": lower, "upper": upper, "bias": bias}
     added = rows(
         **{key: np.where(ignored, np.nan, value) for key, value in columns.items()},

@@ -5,20 +5,21 @@ from functools import partial
 
 import numpy as np
 
+from macrofit.analyses.cautions import warn_of_inputs
 from macrofit.analyses.inputs import Inputs
 from macrofit.analyses.lr_test.benchmarks import Benchmark
 from macrofit.analyses.lr_test.choice import read_benchmark
 from macrofit.analyses.lr_test.ratio import Ratio, band_members, report_ratio
-from macrofit.analyses.overview import density, describe_band, spectra_rows
+from macrofit.analyses.overview import density, spectra_rows
 from macrofit.analyses.problems import (
     fit_row,
     make_problem,
     model_box,
-    warn_of_inputs,
     whittle_criterion,
 )
 from macrofit.analyses.report import Report, rows
 from macrofit.analyses.searching import replication_runs, report_search, warn_of_search
+from macrofit.analyses.spectral import band_words
 from macrofit.arrays import Floats
 from macrofit.estimation.criteria import Whittle
 from macrofit.estimation.grid import Grid
@@ -139,7 +140,7 @@ def _estimate_band(
         )
     )
     report.summary.append(
-        f"Fitted to {describe_band(options.bands[label], sample.unit)} alone, with "
+        f"Fitted to {band_words(options.bands[label], sample.unit)} alone, with "
         f"{box.describe(optimum.values)}, the model's statistic is "
         f"{parts @ inside:.1f} in that band and {parts.sum():.1f} overall."
     )

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from macrofit.analyses.lr_test.benchmarks import ArmaModels, Benchmark, OtherModel
-from macrofit.analyses.overview import density, describe_band
+from macrofit.analyses.overview import density
 from macrofit.analyses.report import Report, rows
+from macrofit.analyses.spectral import band_words
 from macrofit.arrays import Floats
 from macrofit.estimation.criteria import Whittle
 from macrofit.estimation.grid import Grid
@@ -105,7 +106,7 @@ def report_ratio(
         )
     report.summary.append(_verdict(test, benchmark.title, criterion))
     if parts.sum() > 0:
-        report.summary.append(_describe_bands(report.tables["by_band"], sample.unit))
+        report.summary.append(_describe_bands(report.tables["by_band"], sample, options))
     if not criterion.jointly and len(sample.names) > 1:
         own = 0 if estimated or isinstance(benchmark, OtherModel) else wider // len(sample.names)
         _by_series(report, ratio, own, nested, sample, options)
@@ -186,9 +187,10 @@ def _verdict(test: Row, title: str, criterion: Whittle) -> str:
     return f"{text}. Set `replications` for a p-value."
 
 
-def _describe_bands(table: list[Row], unit: str) -> str:
+def _describe_bands(table: list[Row], sample: Sample, options: LrTestOptions) -> str:
+    bands = named_bands(sample, options)
     clauses = [
-        f"{row['statistic']:.1f} from {describe_band((row['shortest'], row['longest']), unit)} "  # type: ignore[arg-type]
+        f"{row['statistic']:.1f} from {band_words(bands[str(row['band'])], sample.unit)} "
         f"({row['share_of_frequencies']:.0%} of the frequencies)"
         for row in table
     ]
@@ -206,7 +208,8 @@ def _name_stretches(
     for run in _steepest_runs(parts):
         excess = power[:, run] @ grid.weights[run] / grid.weights[run].sum()
         worst = int(np.argmax(excess - np.log(np.maximum(excess, 1e-300))))
-        band = (float(grid.periods[run][-1]), float(grid.periods[run][0]))
+        shortest, longest = grid.periods[run][[-1, 0]].tolist()
+        band = min(shortest, grid.length), longest if longest < np.inf else None
         report.tables["worst_periods"].append(
             {
                 "shortest": band[0],
@@ -217,7 +220,7 @@ def _name_stretches(
             }
         )
         clauses.append(
-            f"{describe_band(band, sample.unit)} ({parts[run].sum():.1f} of the statistic), where "
+            f"{band_words(band, sample.unit)} ({parts[run].sum():.1f} of the statistic), where "
             f"{sample.names[worst]} has {excess[worst]:.2g} times the model's power"
         )
     if clauses and (p_value is None or p_value < 2 * _SIZE):
