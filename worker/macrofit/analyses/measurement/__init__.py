@@ -20,12 +20,9 @@ def plan(inputs: Inputs, options: MeasurementOptions) -> Plan[Report]:
     model, report = _measured_model(inputs), Report()
     order = _order(model, options.order)
     series = inputs.sample.names if inputs.request.data else ()
-    collects = _collected(model, [*order, *series])
-    agencies = {
-        agency: model.changed(agency=agency, collects=collects)
-        for agency in ("classical", "filtering")
-    }
-    order = order or collects
+    model = model.reporting([*order, *series])
+    agencies = {agency: model.changed(agency=agency) for agency in ("classical", "filtering")}
+    order = order or list(model.collected)
     _check_size(agencies["filtering"], order, options)
     report.summary.append(_describe(agencies["classical"]))
     yield from report_wold(report, agencies, order, options)
@@ -58,13 +55,6 @@ def _order(model: MeasuredModel, given: list[str] | None) -> list[str]:
     except MacrofitError as error:
         raise error.at("/options/order") from None
     return order
-
-
-def _collected(model: MeasuredModel, reported: Sequence[str]) -> list[str]:
-    """Unless `collects` is given, a reported series with no error is one that is seen exactly."""
-    known = {*model.releases, *model.derived, *(model.spec.publishes or ())}
-    further = [] if model.spec.collects else [name for name in reported if name not in known]
-    return list(dict.fromkeys([*model.collected, *further]))
 
 
 def _describe(model: MeasuredModel) -> str:

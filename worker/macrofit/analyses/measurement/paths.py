@@ -8,6 +8,7 @@ import numpy as np
 from macrofit.analyses.report import Report, rows
 from macrofit.arrays import Floats
 from macrofit.models.measurement import MeasuredModel, systems
+from macrofit.models.measurement.model import TYPO_VARIANCE
 from macrofit.models.state_space import StateSpace
 from macrofit.schemas.errors import listing
 from macrofit.schemas.result import Row
@@ -38,7 +39,8 @@ def report_accuracy(report: Report, agencies: Mapping[str, MeasuredModel]) -> No
         if name in filtering.spec.errors and raw > 0 and np.isfinite(filtered)
     ]
     if changes:
-        report.summary.append(f"Filtering takes the root mean square error {listing(changes, 6)}.")
+        lead = "Filtering, typos included," if filtering.parameter(TYPO_VARIANCE) else "Filtering"
+        report.summary.append(f"{lead} takes the root mean square error {listing(changes, 6)}.")
 
 
 def _rms_gap(truth: StateSpace, reported: StateSpace) -> Floats:

@@ -80,6 +80,14 @@ class MeasuredModel(LinearModel):
         spec = self.spec.model_copy(update=fields)
         return MeasuredModel(self.truth, spec, self._values, self._observed)
 
+    def reporting(self, series: Sequence[str]) -> "MeasuredModel":
+        """Unless `collects` is given, a reported series with no error is collected exactly."""
+        known = {*self.collected, *self.releases, *self.derived, *(self.spec.publishes or ())}
+        further = [name for name in series if name not in known]
+        if self.spec.collects or not further:
+            return self
+        return self.changed(collects=[*self.collected, *further])
+
     def true_values(self, variables: Sequence[str]) -> StateSpace:
         """What the reported `variables` are meant to measure."""
         layout = self._layout(tuple(variables))

@@ -21,6 +21,8 @@ class ControlOptions(SearchOptions):
     optimizer: Literal["multistart", "annealing", "local"] = "annealing"
     """`annealing` roams the whole box before it descends, `local` descends from the start, and
     `multistart` also from random points."""
+    chains: int = Field(6, ge=1, le=256)
+    """Independent searches. Method II has 2 by default, with 750 evaluations for each parameter."""
     autocorrelation_lags: int = Field(12, ge=1, le=200)
     """Lags of the residuals' autocorrelations, and of their Ljung-Box test."""
 
