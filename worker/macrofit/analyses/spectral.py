@@ -1,5 +1,6 @@
 """What `watson` and `tunnels` share: the model as seen through the data's filters, and wording."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -77,22 +78,27 @@ def estimator_row(estimator: Estimator) -> Row:
 
 
 def estimator_sentence(estimator: Estimator, sample: Sample) -> str:
+    dates = f", {sample.index[0]} to {sample.index[-1]}" if sample.frequency else ""
     return (
-        f"The data's spectrum is estimated by {estimator.describe()}, on {sample.index[0]} to "
-        f"{sample.index[-1]} ({len(sample.index)} observations)."
+        f"The data's spectrum is estimated by {estimator.describe()}, from {len(sample.index)} "
+        f"observations{dates}."
     )
 
 
 def band_words(band: Band, unit: str) -> str:
     """Such as "periods of 6 to 32 quarters"."""
-    shortest, longest = (
-        f"{end:.3g}" if end < 100 else f"{end:.0f}" for end in (band[0], band[1] or 0)
-    )
     if band[1] is None:
-        return f"periods of {shortest} {unit} or more"
-    if shortest == longest:
-        return f"a period of {shortest} {unit}"
-    return f"periods of {shortest} to {longest} {unit}"
+        return f"periods of {band[0]:g} {unit} or more"
+    return bands_words([(band[0], band[1])], unit)
+
+
+def bands_words(bands: Sequence[tuple[float, float]], unit: str) -> str:
+    """Such as "periods of 6 to 32, 4.5 and 2 to 3 quarters"."""
+    ends = [[f"{end:.3g}" if end < 100 else f"{end:.0f}" for end in band] for band in bands]
+    spans = [" to ".join(dict.fromkeys(pair)) for pair in ends]
+    opening = "a period" if spans == ends[0][:1] else "periods"
+    others = ", among others" if len(spans) > 4 else ""
+    return f"{opening} of {listing(spans[:4])} {unit}{others}"
 
 
 def require_room(rows: int, hint: str) -> None:

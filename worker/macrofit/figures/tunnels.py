@@ -71,6 +71,7 @@ def _draw(axes: Axes, found: list[Row], tables: Tables) -> None:
         column(found, name) for name in ("estimate", "lower", "upper", "model")
     )
     outside, turns = (model < lower) | (model > upper), [0.0]
+    vague = (quantity == "phase") & (upper - lower > 2 * np.pi - 1e-6)
     if quantity == "phase":
         # Curves are made continuous, and drawn again a turn higher and lower.
         shift = np.unwrap(estimate) - estimate
@@ -81,7 +82,9 @@ def _draw(axes: Axes, found: list[Row], tables: Tables) -> None:
     label = f"{100 * float(setting['level'] or 0):.6g}% tunnel"
     for turn in turns:
         axes.fill_between(periods, lower + turn, upper + turn, color=TUNNEL, lw=0.4, label=label)
-        axes.plot(periods, estimate + turn, color=DATA, linewidth=1.1, label="data")
+        axes.plot(periods, estimate + turn, color=DATA, linewidth=0.3)
+        firm = np.where(vague, np.nan, estimate + turn)
+        axes.plot(periods, firm, color=DATA, linewidth=1.1, label="data")
         if np.isfinite(model).any():
             axes.plot(periods, model + turn, "--", color=MODEL, linewidth=1.2, label="model")
         if outside.any():

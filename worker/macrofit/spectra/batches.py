@@ -20,10 +20,11 @@ def demeaned(batch: Floats) -> Floats:
 def lagged_products(batch: Floats, lags: int) -> Floats:
     """S[k, i, j] = sum over t of y_i(t) y_j(t - k), for k = 0..lags; (lags + 1, N, N, B)."""
     series, length, count = batch.shape
-    products = np.zeros((lags + 1, series, series, count))
     if lags <= _MOST_DIRECT_LAGS:
-        _add_products(batch, products)
-        return products
+        paired = np.zeros((lags + 2 - lags % 2, series, series, count))
+        _add_products(batch, paired)
+        return paired[: lags + 1]
+    products = np.empty((lags + 1, series, series, count))
     padded = 1 << (length + lags).bit_length()
     transform = np.fft.rfft(batch, padded, axis=1)
     for row in range(series):
@@ -76,24 +77,27 @@ def multiply_banded(band: Floats, shocks: Floats, y: Floats) -> None:
 
 @vector_kernel
 def _add_products(y: Floats, products: Floats) -> None:
+    """Four periods and two lags at a time, to load and store less often. The lags come in pairs."""
     series, length, count = y.shape
-    for start in range(0, length, 4):
-        for k in range(min(len(products), length - start)):
-            s, t = start, start + k
+    for s in range(0, length, 4):
+        for k in range(0, min(len(products), length - s), 2):
+            t = s + k
             for i in range(series):
                 for j in range(series):
-                    if t + 4 <= length:  # Four periods at a time, to store less often.
+                    even, odd = products[k, i, j], products[k + 1, i, j]
+                    if t + 4 < length:
                         for n in range(count):
-                            products[k, i, j, n] += (
-                                y[i, t, n] * y[j, s, n]
-                                + y[i, t + 1, n] * y[j, s + 1, n]
-                                + y[i, t + 2, n] * y[j, s + 2, n]
-                                + y[i, t + 3, n] * y[j, s + 3, n]
-                            )
-                    else:
-                        for step in range(length - t):
+                            a, b, c = y[j, s, n], y[j, s + 1, n], y[j, s + 2, n]
+                            d, p, q = y[j, s + 3, n], y[i, t, n], y[i, t + 1, n]
+                            r, u, v = y[i, t + 2, n], y[i, t + 3, n], y[i, t + 4, n]
+                            even[n] += a * p + b * q + c * r + d * u
+                            odd[n] += a * q + b * r + c * u + d * v
+                        continue
+                    for lag in range(2):
+                        for step in range(length - t - lag):
                             for n in range(count):
-                                products[k, i, j, n] += y[i, t + step, n] * y[j, s + step, n]
+                                late = y[i, t + lag + step, n]
+                                products[k + lag, i, j, n] += late * y[j, s + step, n]
 
 
 @vector_kernel

@@ -40,21 +40,40 @@ class Bootstrap(ABC):
 
 @dataclass(frozen=True)
 class SieveBootstrap(Bootstrap):
-    """A VAR driven by its own residuals, drawn with replacement, from a random stretch of data.
+    """A VAR driven by its own residuals, going on from a random stretch of the data.
 
-    `trends` maps a series' position to the kinks of a linear trend that is then taken out of it.
+    Residuals are drawn in blocks of 2 sqrt(T), which keeps their calm and turbulent spells, and
+    each gets a random sign, which leaves them uncorrelated. `trends` maps a series' position to
+    the kinks of a linear trend that is then taken out of it.
     """
 
     values: Floats
     var: Var
     trends: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
 
+    @cached_property
+    def block(self) -> int:
+        return round(2 * np.sqrt(len(self.values)))
+
+    @cached_property
+    def shocks(self) -> Floats:
+        """(N, 2 (n + block)): each residual and then its negative, wrapped round by one block."""
+        wrapped = np.resize(
+            self.var.residuals, (len(self.var.residuals) + self.block, self.values.shape[1])
+        )
+        return np.stack([wrapped.T, -wrapped.T], axis=2).reshape(len(wrapped.T), -1)
+
     def deviations(self, rngs: Generators) -> Floats:
-        var = self.var
-        uniform = np.array([rng.random(len(self.values)) for rng in rngs]).T
-        picks = (uniform * len(var.residuals)).astype(np.intp, order="C")
-        batch = var.residuals.T.take(picks, axis=1)
-        stretch = picks[0] + np.arange(var.lags)[:, None]
+        var, length = self.var, len(self.values)
+        blocks, offsets = np.divmod(np.arange(length), self.block)
+        uniform = np.empty((len(rngs), length + blocks[-1] + 2))
+        for rng, row in zip(rngs, uniform, strict=True):
+            rng.random(out=row)
+        starts = (uniform[:, length:].T * len(var.residuals)).astype(np.intp, order="C")
+        picks = (2 * starts)[blocks]
+        picks += 2 * offsets[:, None] + (uniform[:, :length] < 0.5).T
+        batch = self.shocks.take(picks, axis=1)
+        stretch = starts[-1] + np.arange(var.lags)[:, None]
         batch[:, : var.lags] = (var.values[stretch] - var.values.mean(axis=0)).transpose(2, 0, 1)
         autoregress(var.coefficients, batch)
         for place, kinks in self.trends.items():

@@ -20,7 +20,7 @@ from macrofit.spectra.windows import WINDOWS
 
 @dataclass(frozen=True)
 class Estimator(ABC):
-    """An estimator with every choice made (`spec` shows them), and the (T, N) rows that it reads."""
+    """An estimator with every choice made (`spec` shows them), and the rows (T, N) it reads."""
 
     spec: VarSpec | LagWindowSpec | SmoothedPeriodogramSpec
     values: Floats
@@ -133,7 +133,9 @@ class VarEstimator(Estimator):
         used, series = var.residuals.shape
         size = series * var.lags
         normal = np.array([rng.standard_normal((series, size + series)) for rng in rngs])
-        chi_square = np.array([rng.chisquare(used - np.arange(series)) for rng in rngs])
+        # Bartlett's triangle has n, n - 1, ... degrees of freedom on its diagonal.
+        chi_square = np.array([rng.chisquare(used - series + 1, series) for rng in rngs])
+        chi_square += (np.tril(normal[:, :, size:], -1) ** 2).sum(axis=1)
         bartlett = np.triu(normal[:, :, size:], 1) + np.sqrt(chi_square)[:, None] * np.eye(series)
         whitened = np.linalg.solve(np.linalg.cholesky(var.covariance), np.hstack(var.polynomial()))
         filters = np.tile(whitened, (len(rngs), 1, 1))

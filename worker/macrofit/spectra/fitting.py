@@ -1,4 +1,4 @@
-"""From a sample and a request's `spectrum` to an estimator: the checks and the automatic choices."""
+"""From a sample and a request's `spectrum` to an estimator: the checks and automatic choices."""
 
 from collections.abc import Callable, Iterable, Sequence
 

@@ -12,7 +12,7 @@ from macrofit.arrays import Complexes, Floats
 from macrofit.kernels import vector_kernel
 
 # Matrices are worked on about this many at a time, which keeps them in the processor's cache.
-_BLOCK_MATRICES = 800
+_BLOCK_MATRICES = 1100
 _MOST_TABLE_CELLS = 1_000_000
 
 

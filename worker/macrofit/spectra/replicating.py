@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from macrofit.arrays import Floats
 from macrofit.spectra.bootstraps import Bootstrap
 from macrofit.spectra.estimators import Estimator
 from macrofit.spectra.planes import Grid
-from macrofit.work import replication_rng
+from macrofit.spectra.streams import replication_rngs
 
 _BATCH, _BATCH_CELLS = 64, 1_500_000
 _CHUNK, _CHUNK_COST = 256, 8_000_000
@@ -28,6 +30,14 @@ def replicate(
     lags = getattr(estimator.spec, "lags", 0)
     moments = (series * (lags + 1)) ** 2 if estimator.spec.method == "var" else series**2 * lags
     size = min(_BATCH, max(1, _BATCH_CELLS // max(length * series, moments)))
+    rngs = replication_rngs(seed, run, *stream)
+    _keep_freed_memory()
     for start in range(0, len(run), size):
-        rngs = [replication_rng(seed, index, *stream) for index in run[start : start + size]]
-        yield from estimator.spectra(bootstrap.deviations(rngs), grid)
+        yield from estimator.spectra(bootstrap.deviations(rngs[start : start + size]), grid)
+
+
+def _keep_freed_memory() -> None:
+    """glibc keeps freed memory for reuse only up to twice the largest block that it has seen
+    freed. Unless that is more than a batch, a quarter of the time goes on faulting pages in again.
+    """
+    np.empty(_BATCH_CELLS)

@@ -20,7 +20,7 @@ class Var:
     """y(t) = c + A1 y(t-1) + ... + Ap y(t-p) + u(t).
 
     `coefficients` is (p, N, N), `residuals` is (n, N), and `covariance` divides by n. `values`
-    holds the n + p rows that were fitted. R' R, with R the triangle `regressor_root`, is the centred
+    holds the n + p rows that were fitted. With R the triangle `regressor_root`, R'R is the centred
     moment matrix of (y(t-1), ..., y(t-p)).
     """
 

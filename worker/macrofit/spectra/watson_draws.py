@@ -19,7 +19,9 @@ _ORTHOGONAL = 1e-12
 
 @dataclass(frozen=True)
 class Integrator:
-    """`start` is planes of Q over W Q, (2, 2 N, r, F); `gains` is planes of g, (2, N, N, V, F)."""
+    """`start` is planes of Q over W Q, (2, 2 N, r, F); `gains` is planes of g, (2, N, N, V, F),
+    without the imaginary part if that is zero.
+    """
 
     start: Floats
     gains: Floats
@@ -31,15 +33,18 @@ class Integrator:
         `gains` (V, F, N, N) holds each view's quadrature weights g.
         """
         start = to_planes(np.concatenate([matched, weight @ matched], axis=1))[:, :, :, 0]
-        return cls(start, np.concatenate([to_planes(view) for view in gains], axis=3))
+        planes = np.concatenate([to_planes(view) for view in gains], axis=3)
+        shifts_phase = (np.abs(gains.imag) > 1e-14 * np.abs(gains.real)).any()
+        return cls(start, planes if shifts_phase else planes[:1])
 
     def __call__(self, spectra: Floats) -> Floats:
         """Re sum of g Fy, and of g (Fxy + Fxy*), for planes of Fy; (B, 2, V, N, N)."""
         _, series, _, count, _ = spectra.shape
-        moments = np.empty((count, 2, self.gains.shape[3], series, series))
+        moments = np.zeros((count, 2, self.gains.shape[3], series, series))
         work = np.empty((2, 3 * series, *self.start.shape[2:]))
         for draw in range(count):
-            work[:, : 2 * series] = self.start
+            if draw == 0 or work.shape[2] > 1:
+                work[:, : 2 * series] = self.start
             _weigh(spectra, draw, work)
             if work.shape[2] > 1:
                 _orthogonalise(work)
@@ -128,35 +133,38 @@ def _orthogonalise(work: Floats) -> None:
 
 @vector_kernel
 def _integrate(spectra: Floats, draw: int, work: Floats, gains: Floats, moments: Floats) -> None:
-    """With Fxy = Q S^-1 P*, fill `moments` (2, V, N, N). It scales P on the way."""
+    """With Fxy = Q S^-1 P*, add to `moments` (2, V, N, N). It scales P on the way."""
     series, lanes, columns = spectra.shape[1], spectra.shape[4], work.shape[2]
-    real, imag = np.empty(lanes), np.empty(lanes)
+    scale, total = np.empty(lanes), np.empty(lanes)
     for k in range(columns):
-        _inner(work, k, k, real, imag)
+        _inner(work, k, k, scale, total)
         for n in range(lanes):
-            real[n] = 1 / np.sqrt(real[n]) if real[n] > 0 else 0.0
+            scale[n] = 1 / np.sqrt(scale[n]) if scale[n] > 0 else 0.0
         for i in range(2 * series, 3 * series):
             for part in range(2):
                 for n in range(lanes):
-                    work[part, i, k, n] *= real[n]
+                    work[part, i, k, n] *= scale[n]
     for i in range(series):
         for j in range(i + 1):
-            for n in range(lanes):
-                real[n] = imag[n] = 0.0
-            for k in range(columns):
-                for side in range(2):
-                    a, b = (i, 2 * series + j) if side else (2 * series + i, j)
-                    ar, ai, br, bi = work[0, a, k], work[1, a, k], work[0, b, k], work[1, b, k]
-                    for n in range(lanes):
-                        x = ar[n] * br[n] + ai[n] * bi[n]
-                        y = ai[n] * br[n] - ar[n] * bi[n]
-                        real[n] += x
-                        imag[n] += y
-            for view in range(gains.shape[3]):
-                gr, gi = gains[0, i, j, view], gains[1, i, j, view]
-                data = cross = 0.0
+            for part in range(len(gains)):
+                # Multiplying by -i turns the formula for the real part into that for the imaginary.
+                sign = 1.0 - 2.0 * part
                 for n in range(lanes):
-                    data += gr[n] * spectra[0, i, j, draw, n] - gi[n] * spectra[1, i, j, draw, n]
-                    cross += gr[n] * real[n] - gi[n] * imag[n]
-                moments[0, view, i, j] = moments[0, view, j, i] = data
-                moments[1, view, i, j] = moments[1, view, j, i] = cross
+                    total[n] = 0.0
+                for k in range(columns):
+                    qr, qi = work[part, i, k], work[1 - part, i, k]
+                    pr, pi = work[part, 2 * series + i, k], work[1 - part, 2 * series + i, k]
+                    ar, ai = work[0, 2 * series + j, k], work[1, 2 * series + j, k]
+                    br, bi = work[0, j, k], work[1, j, k]
+                    for n in range(lanes):
+                        direct = qr[n] * ar[n] + pr[n] * br[n]
+                        total[n] += direct + sign * (qi[n] * ai[n] + pi[n] * bi[n])
+                for view in range(gains.shape[3]):
+                    data = cross = 0.0
+                    for n in range(lanes):
+                        data += gains[part, i, j, view, n] * spectra[part, i, j, draw, n]
+                        cross += gains[part, i, j, view, n] * total[n]
+                    moments[0, view, i, j] += sign * data
+                    moments[1, view, i, j] += sign * cross
+                    moments[0, view, j, i] = moments[0, view, i, j]
+                    moments[1, view, j, i] = moments[1, view, i, j]

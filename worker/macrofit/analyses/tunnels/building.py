@@ -27,8 +27,6 @@ from macrofit.work import Plan
 
 _USUAL_REPLICATIONS, _MOST_BY_DEFAULT = 2000, 20_000
 _FEWEST_IN_TAIL = 5
-# Truncation leaves more bias the nearer the order that is needed comes to the order that is used.
-_ALLOWANCE = 0.25
 
 
 @dataclass(frozen=True)
@@ -74,7 +72,7 @@ def _bias_aware(sample: Sample, options: TunnelsOptions, seed: int) -> Plan[Buil
     bootstrap = sieve.without_bias(sieve.sieve_bootstrap(long, raw, min(needed, used)), seed)
     experiment = _experiment(bootstrap, long, frequencies[band], options, seed)
     factor = long.coordinates.restore(bootstrap.var.factor(frequencies[band]), frequencies[band])
-    allowance = _ALLOWANCE * bootstrap.var.lags / max(used, 1)
+    allowance = sieve.allowance(needed, used)
     found = yield from sup_t(experiment, factor @ factor.conj().swapaxes(1, 2), allowance)
 
     curves = experiment.curves
@@ -161,8 +159,8 @@ def _settle_replications(
         detail = f"With {series} series, the limit is {most:,} replications."
         raise MacrofitError("too_many_replications", detail, pointer="/options/replications")
     message = (
-        f"The tunnel's edges are quantiles with a chance of {tail:.2g} beyond them, which {count:,} "
-        f"replications cannot place well, so it may be too narrow. Use {needed:,} or more"
+        f"The tunnel's edges are quantiles with a chance of {tail:.2g} beyond them, which "
+        f"{count:,} replications cannot place well: it may be too narrow. Use {needed:,} or more"
         + (", a narrower band, or the default tunnel." if options.tunnel == "bonferroni" else ".")
     )
     warnings = [Notice(code="few_replications", message=message)] if count < needed else []

@@ -10,6 +10,7 @@ from macrofit.analyses.report import Report
 from macrofit.analyses.spectral import (
     FilteredModel,
     band_words,
+    bands_words,
     densities,
     estimator_sentence,
     flagged,
@@ -18,7 +19,7 @@ from macrofit.analyses.tunnels.building import Built
 from macrofit.arrays import Floats
 from macrofit.schemas.errors import listing
 from macrofit.series.sample import Sample
-from macrofit.spectra.estimators import VarEstimator
+from macrofit.spectra.estimators import Estimator, VarEstimator
 from macrofit.spectra.tunnels.sieve import before_hp_filters
 from macrofit.spectra.var import choose_lags, fit_var
 
@@ -44,22 +45,33 @@ def add_findings(report: Report, sample: Sample, built: Built, model: FilteredMo
         report.summary += _verdicts(
             report.tables["curves"], report.tables["departures"], sample, built
         )
+        if len(sample.names) > 1 and np.linalg.matrix_rank(model.space.shock_factor) == 1:
+            report.summary.append(
+                "With one shock the model's coherences are all one, whatever its parameters. "
+                "Further shocks or `model.measurement` can lower them; `watson` allows for this."
+            )
         _warn_of_sharp_model(report, model, built)
     else:
         report.summary += _features(sample, built)
     report.summary += [_meaning(sample, built), estimator_sentence(built.estimator, sample)]
-    if built.sieve is not None and built.sieve is not built.estimator:
-        if built.sieve.spec != built.estimator.spec or any(sample.hp_filters):
-            report.summary.append(
-                f"The tunnels come from {built.sieve.describe()}, and are widened where they must "
-                "be to hold that estimate."
-            )
-    if built.sieve is not None and before_hp_filters(sample) is not sample:
-        report.summary.append(
-            "The tunnels' VAR is fitted to the series as they were before the HP filter, whose gain "
-            "is then applied exactly."
-        )
+    if built.sieve is not None:
+        report.summary += _sieve_sentences(sample, built.sieve, built.estimator)
     _warn_of_bias(report, sample, built)
+
+
+def _sieve_sentences(sample: Sample, sieve: VarEstimator, estimator: Estimator) -> list[str]:
+    sentences = []
+    if sieve.spec != estimator.spec:
+        sentences.append(
+            f"The tunnels come from {sieve.describe()}, and are widened where they must be to "
+            "hold that estimate."
+        )
+    if not sieve.coordinates.cumulated.any() and before_hp_filters(sample) is not sample:
+        sentences.append(
+            "The tunnels' VAR is fitted to the series as they were before the HP filter, whose "
+            "gain is then applied exactly."
+        )
+    return sentences
 
 
 def _meaning(sample: Sample, built: Built) -> str:
@@ -74,9 +86,10 @@ def _meaning(sample: Sample, built: Built) -> str:
         )
     elif options.scope == "matrix":
         claim = f"The tunnels are meant to hold all the true curves at once {where}"
+    scheme = _SCHEMES[options.bootstrap.partition("_")[0]]
     return (
         f"{claim} in {100 * options.level:.6g}% of samples (`{options.tunnel}`, from "
-        f"{options.replications:,} replications by {_SCHEMES[options.bootstrap.partition('_')[0]]})."
+        f"{options.replications:,} replications by {scheme})."
     )
 
 
@@ -118,13 +131,9 @@ def _departure(group: Rows, unit: str) -> str:
     }[quantity]
     clauses = []
     for side, words in _SIDES[quantity].items():
-        bands = [
-            band_words((row["shortest"], row["longest"]), unit)
-            for row in group
-            if row["side"] == side
-        ]
+        bands = [(row["shortest"], row["longest"]) for row in group if row["side"] == side]
         if bands:
-            clauses.append(f"{words} at {listing(bands, most=3)}")
+            clauses.append(f"{words} at {bands_words(bands, unit)}")
     return f"The model's {subject} is {', and '.join(clauses)}."
 
 
@@ -183,9 +192,9 @@ def _warn_of_bias(report: Report, sample: Sample, built: Built) -> None:
         report.warn(
             "leakage",
             f"The spectrum of {listing(flagged(sample, leaky))} is far from flat, as for a "
-            f"persistent series (its peak is up to {ranges.max():,.0f} times its trough). Smoothing "
-            "leaks power from peaks to troughs, and this tunnel does not allow for that, so it "
-            "holds the true spectrum far less often than stated and can reject a correct model. "
+            "persistent series. Smoothing leaks power from peaks to troughs, and this tunnel does "
+            "not allow for that, so it can hold the true spectrum far less often than stated, and "
+            "reject a correct model. "
             "Leave out `bootstrap` and `tunnel` to get one that allows for bias.",
         )
 

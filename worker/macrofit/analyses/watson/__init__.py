@@ -14,14 +14,15 @@ from macrofit.analyses.watson.options import read_views, read_weights
 from macrofit.analyses.watson.tables import make_tables
 from macrofit.arrays import Floats
 from macrofit.schemas.options.watson import WatsonOptions
-from macrofit.spectra.bootstraps import Generators, SieveBootstrap
+from macrofit.spectra.bootstraps import SieveBootstrap
 from macrofit.spectra.estimators import Estimator, VarEstimator
 from macrofit.spectra.fitting import fit_estimator
 from macrofit.spectra.planes import Grid
 from macrofit.spectra.replicating import chunk_size, replicate
+from macrofit.spectra.streams import replication_rngs
 from macrofit.spectra.var import choose_lags, fit_var
 from macrofit.spectra.watson_draws import Integrator
-from macrofit.work import Monitor, Payload, Plan, Stage, replication_rng, split
+from macrofit.work import Monitor, Payload, Plan, Stage, split
 
 
 def plan(inputs: Inputs, options: WatsonOptions) -> Plan[Report]:
@@ -77,8 +78,7 @@ def _draw(comparison: Comparison, seed: int, run: range, monitor: Monitor) -> Pa
 def _drawn_spectra(estimator: Estimator, grid: Grid, seed: int, run: range) -> Iterator[Floats]:
     """A VAR's parameters are drawn directly; other estimators are rerun on samples from a VAR."""
     if isinstance(estimator, VarEstimator):
-        rngs: Generators = [replication_rng(seed, index) for index in run]
-        return estimator.drawn_spectra(rngs, grid)
+        return estimator.drawn_spectra(replication_rngs(seed, run), grid)
     values = estimator.values
     source = SieveBootstrap(values, fit_var(values, choose_lags(values)).stationary())
     return replicate(source, estimator, grid, seed, run)

@@ -84,7 +84,7 @@ class Comparison:
         return np.asarray(self.quadrature.diverges.any(axis=0))
 
     def floors(self) -> Floats:
-        """(V, N): the RMSAE with all the weight on the series itself, from (sqrt fy - sqrt fx)^2."""
+        """(V, N): the RMSAE with all the weight on that series, from (sqrt fy - sqrt fx)^2."""
         gap = np.sqrt(densities(self.data_factor)) - np.sqrt(densities(self.model_factor))
         gains = np.einsum("vfii->vfi", self.gains.real)
         return (gains * gap**2).sum(axis=1) / diagonal(self.data_moments)

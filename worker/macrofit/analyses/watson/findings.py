@@ -55,7 +55,7 @@ def _worst_fit(row: dict[str, Any]) -> str:
     error = f", standard error {row['std_error']:.0%}" if np.isfinite(row["std_error"]) else ""
     text = (
         f"The fit is worst for {row['variable']} in the view '{row['view']}' ({row['value']:.0%}"
-        f"{error}), where the model's standard deviation is {row['std_ratio']:.2f} times the data's."
+        f"{error}), where the model's standard deviation is {row['std_ratio']:.0%} of the data's."
     )
     if row["value"] - row["floor"] >= 0.01:
         text += (

@@ -16,9 +16,9 @@ from macrofit.series.transforms import detrend
 from macrofit.spectra.batches import whitening_filters
 from macrofit.spectra.bootstraps import SieveBootstrap
 from macrofit.spectra.estimators import VarEstimator
+from macrofit.spectra.streams import replication_rngs
 from macrofit.spectra.tunnels.experiment import require_finite
 from macrofit.spectra.var import choose_lags, fit_var
-from macrofit.work import replication_rng
 
 _BIAS_STREAM, _BIAS_SAMPLES = 2, 64
 # The bias of least squares is of order 1 / T, so in a long sample it is not worth measuring.
@@ -40,8 +40,15 @@ def long_order(values: Floats, names: Sequence[str] = ()) -> int:
     return max(1, min(order, length // (3 * series + 1), 600 // series))
 
 
+def allowance(needed: int, used: int) -> float:
+    """Room for the bias of truncation, in standard deviations. Samples from a short VAR have none,
+    and the data have more the nearer the order that they need comes to the order used.
+    """
+    return 0.25 * min(needed / max(used, 1), 1)
+
+
 def sieve_bootstrap(estimator: VarEstimator, sample: Sample, lags: int) -> SieveBootstrap:
-    """Samples like the estimator's, from a stationary VAR of order `lags`, detrended as the data."""
+    """Samples like the estimator's, detrended alike, from a stationary VAR of order `lags`."""
     values = estimator.values
     before, plain = len(values) - len(sample.values), ~estimator.coordinates.cumulated
     trends = {
@@ -59,7 +66,7 @@ def without_bias(bootstrap: SieveBootstrap, seed: int) -> SieveBootstrap:
     var = bootstrap.var
     if not var.lags or len(var.values) > _LONG_SAMPLE:
         return bootstrap
-    rngs = [replication_rng(seed, index, _BIAS_STREAM) for index in range(_BIAS_SAMPLES)]
+    rngs = replication_rngs(seed, range(_BIAS_SAMPLES), _BIAS_STREAM)
     filters = require_finite(whitening_filters(bootstrap.deviations(rngs), var.lags)).T
     refitted = -(filters[1:] @ np.linalg.inv(filters[0])).mean(axis=1).swapaxes(1, 2)
     corrected = np.ascontiguousarray(2 * var.coefficients - refitted)

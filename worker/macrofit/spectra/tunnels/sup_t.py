@@ -1,4 +1,4 @@
-"""The default tunnel: a simultaneous band for the true spectrum, on scales that steady the variance.
+"""The default tunnel: a simultaneous band for the true spectrum, on scales of steady variance.
 
 A density's error is that of log F_ii. For a pair, write F_ij / sqrt(F_ii F_jj - |F_ij|^2) as
 x + iy, with x along the true phase. The coherence's error is sinh(asinh x - asinh true x), and
@@ -105,7 +105,7 @@ def _size(coherence: Floats) -> Floats:
 
 
 def _errors(truth: Floats, planes: Floats) -> Floats:
-    """The three kinds of error, as (C, B, F). `truth` holds F_ii, then x, cos and sin of the phase."""
+    """The errors (C, B, F). `truth` holds each F_ii, x, and cosine and sine of the phase."""
     series = planes.shape[1]
     errors = np.empty((series**2, *planes.shape[3:]))
     _before_logarithms(planes, truth, errors)
