@@ -1,7 +1,7 @@
 """The QZ decomposition: it tells why a model has no unique stable solution, or finds the one."""
 
 import numpy as np
-from scipy.linalg import ordqz, qr
+from scipy.linalg import ordqz
 
 from macrofit.arrays import Floats
 from macrofit.models.errors import NoSolution
@@ -22,17 +22,14 @@ def stable_expectations(program: Program, slopes: Floats, units: Floats) -> Floa
     """X in y_f(t) = X y_s(t-1), for y / `units`, if the conditions of Blanchard and Kahn hold."""
     layout = program.layout
     matrix = _dense(layout, slopes, units)
-    later, now = _pencil(program, matrix)
+    _require_regular(program, matrix)
+    later, now = _pencil(layout, matrix)
     if not len(now):
         return np.empty((0, 0))
     try:
         _, _, alpha, beta, _, basis = ordqz(now, later, sort=_is_stable, output="real")
     except (ValueError, np.linalg.LinAlgError):
-        raise _singular(program, matrix) or inaccurate() from None
-    if (np.maximum(np.abs(alpha), np.abs(beta)) < 1e-8).any() and (
-        fault := _singular(program, matrix)
-    ):
-        raise fault
+        raise inaccurate() from None
     count = len(layout.states)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         moduli = np.sort(np.abs(alpha) / np.abs(beta))
@@ -75,16 +72,11 @@ def _dense(layout: Layout, slopes: Floats, units: Floats) -> Floats:
     return matrix / np.where(largest, largest, 1.0)
 
 
-def _pencil(program: Program, matrix: Floats) -> tuple[Floats, Floats]:
+def _pencil(layout: Layout, matrix: Floats) -> tuple[Floats, Floats]:
     """P and N with P w(t+1) = N w(t), where w(t) is y_s(t-1) over y_f(t)."""
-    size, states, forward = len(matrix), program.layout.states, program.layout.forward
+    size, states, forward = len(matrix), layout.states, layout.forward
     static = np.setdiff1d(np.arange(size), np.union1d(states, forward))
-    rows = matrix
-    if len(static):
-        rotation, triangle, _ = qr(matrix[:, static], pivoting=True)
-        if abs(triangle.diagonal()[-1]) < _SINGULAR:
-            raise _singular(program, matrix) or inaccurate()
-        rows = rotation.T[len(static) :] @ matrix
+    rows = np.linalg.qr(matrix[:, static], mode="complete").Q.T[len(static) :] @ matrix
     both = np.intersect1d(states, forward)
     leads = rows[:, rows.shape[1] - len(forward) :]
     jumps = rows[:, forward] * ~np.isin(forward, states)
@@ -94,8 +86,8 @@ def _pencil(program: Program, matrix: Floats) -> tuple[Floats, Floats]:
     return later, np.vstack([earlier, links[len(states) + np.searchsorted(forward, both)]])
 
 
-def _singular(program: Program, matrix: Floats) -> NoSolution | None:
-    """The fault, if F z + G + H / z is singular at an arbitrary z, and hence at every z."""
+def _require_regular(program: Program, matrix: Floats) -> None:
+    """Raise if F z + G + H / z is singular at an arbitrary z, and hence at every z."""
     layout, size, point = program.layout, len(matrix), np.exp(1.2345j)
     system = matrix[:, :size].astype(complex)
     system[:, layout.states] += matrix[:, size : size + len(layout.states)] / point
@@ -103,11 +95,11 @@ def _singular(program: Program, matrix: Floats) -> NoSolution | None:
     left, singular, right = np.linalg.svd(system)
     null = singular < _SINGULAR
     if not null.any():
-        return None
+        return
     rows = np.flatnonzero(np.abs(left[: len(program.equations), null]).max(axis=1) > 1e-6)
     equations = [program.equations[row] for row in rows]
     names = layout.names(np.flatnonzero(np.abs(right[null]).max(axis=0) > 1e-6))
-    return NoSolution(
+    raise NoSolution(
         "singular_model",
         f"The equations do not determine {listing(names)}: to first order, "
         f"{listing(map(name_equation, equations), 6)} "

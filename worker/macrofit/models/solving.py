@@ -21,7 +21,7 @@ from macrofit.models.steady_state import Outcome, follow, search
 
 # Below the first pivot the QZ decomposition must vouch for the model; below the second it is lost.
 _SAFE_PIVOT, _LEAST_PIVOT = 1e-9, 1e-15
-# Past this many states and forward variables, the decomposition would take minutes.
+# For a larger system the decomposition would take minutes.
 _LARGEST_QZ = 1_200
 _REFUSALS = {doubling.EXPLOSIVE: "no_stable_solution", doubling.INDETERMINATE: "indeterminate"}
 
@@ -52,7 +52,7 @@ def solve_fully(program: Program, inputs: Floats, variables: Sequence[str]) -> S
     guess = np.zeros((len(layout.forward), len(layout.states)))
     status = solve_rule(*arguments, guess, _SAFE_PIVOT)
     if status > doubling.UNIT_ROOT:
-        if sum(guess.shape) > _LARGEST_QZ:
+        if max(size, sum(guess.shape)) > _LARGEST_QZ:
             raise _rejection(_REFUSALS.get(status, "inaccurate_solution"))
         guess = stable_expectations(program, values, units)
         status = solve_rule(*arguments, guess, _LEAST_PIVOT)

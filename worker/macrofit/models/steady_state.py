@@ -15,7 +15,7 @@ from macrofit.models.newton import TOLERANCE, improve, linearise, newton_step
 
 _STEPS = 150
 _RANDOM_STARTS = 12
-_STAGES = 40
+_STAGES = 200
 # A search gives up after this much work, counted in about microseconds, so that it is repeatable.
 _THOROUGH = 8e6
 
