@@ -10,7 +10,7 @@ from starlette.types import Scope
 
 from macrofit_worker.records import Statistics
 
-_METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE"}
+_METHODS = {"GET", "POST", "PUT", "DELETE"}
 _SECONDS = (0.002, 0.01, 0.05, 0.25, 1, 5, 30, 60)
 _GAUGES = {
     "workers": "Workers that are alive.",

@@ -29,6 +29,9 @@ class Front:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
+        if scope["method"] == "HEAD":
+            # The server leaves the body out, as it goes by its own copy of the scope.
+            scope = {**scope, "method": "GET"}
         began, status = time.perf_counter(), None
 
         async def send_with_headers(message: Message) -> None:

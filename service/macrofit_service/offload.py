@@ -13,6 +13,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from macrofit.schemas.errors import MacrofitError
@@ -20,8 +21,10 @@ from macrofit.schemas.errors import MacrofitError
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
 
-# This much JSON is parsed in about a millisecond, less than the trip to a child costs.
-SMALL_BYTES = 65_536
+# This much JSON is parsed in about a millisecond, less than the trip to a child costs. Its values
+# are bounded too, by their commas, since each can become a validation error.
+_SMALL_BYTES = 65_536
+_FEW_COMMAS = 4_096
 _PROCESSES = 2
 
 
@@ -48,8 +51,13 @@ class Offload:
             detail = "The gateway is busy reading other large requests."
             raise MacrofitError("gateway_busy", detail, hint="Try again.", status=503) from None
         child = self._idle.pop() if self._idle else self._new_child()
+        call = partial(_with_deadline, self._seconds, partial(function, *args, **kwargs))
         try:
-            work = child.submit(_with_deadline, self._seconds, function, args, kwargs)
+            try:
+                work = child.submit(call)
+            except BrokenProcessPool:  # It was killed while idle, through no fault of this call.
+                child = self._new_child()
+                work = child.submit(call)
             return await asyncio.wrap_future(work)
         except (BrokenProcessPool, MemoryError):
             child.shutdown(wait=False)
@@ -67,7 +75,7 @@ class Offload:
         **kwargs: Arguments.kwargs,
     ) -> Answer:
         """For work that grows with `content` alone: if that is small, it is done here."""
-        if len(content) <= SMALL_BYTES:
+        if len(content) <= _SMALL_BYTES and content.count(b",") <= _FEW_COMMAS:
             return function(content, *args, **kwargs)
         return await self.run(function, content, *args, **kwargs)
 
@@ -115,14 +123,12 @@ def _end_with_parent() -> None:
         os._exit(0)
 
 
-def _with_deadline(
-    seconds: float, function: Callable[..., Answer], args: tuple[Any, ...], kwargs: dict[str, Any]
-) -> Answer:
+def _with_deadline(seconds: float, call: Callable[[], Answer]) -> Answer:
     if sys.platform == "win32":
-        return function(*args, **kwargs)
+        return call()
     # With no handler the alarm ends the process, even in the middle of compiled code.
     signal.setitimer(signal.ITIMER_REAL, seconds)
     try:
-        return function(*args, **kwargs)
+        return call()
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)

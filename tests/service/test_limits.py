@@ -13,6 +13,7 @@ import openpyxl
 import pytest
 
 from macrofit.schemas import limits
+from macrofit_service.keys import create_key
 from tests.harness import Service, descendants, process_table, until
 from tests.service.samples import BATCH, MODEL, SCHEDULE, SOLVE, ar1_csv, refused
 
@@ -60,8 +61,15 @@ def test_a_declared_size_is_refused_before_the_body_is_sent(capped):
         assert connection.recv(100).startswith(b"HTTP/1.1 413")
 
 
+def test_headers_that_do_not_end_are_cut_off(capped):
+    with socket.create_connection(("127.0.0.1", capped.settings.port), timeout=20) as connection:
+        connection.sendall(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\nLong: " + b"a" * 66_000)
+        assert connection.recv(100).startswith(b"HTTP/1.1 400")
+
+
 def test_body_size(http):
     refused(http.post("/v1/jobs", content=b" " * (BODY_BYTES + 1)), 413, "body_too_large")
+    refused(http.put("/v1/schedules/x", content=b" " * 6 * MEGABYTE), 413, "body_too_large")
     undeclared = (b" " * MEGABYTE for _ in range(300))
     refused(http.put("/v1/datasets/x", content=undeclared), 413, "body_too_large")
 
@@ -81,9 +89,7 @@ def test_unpacked_workbook_size(http):
     ):
         for _ in range(limits.MAX_UNPACKED_WORKBOOK_BYTES // MEGABYTE + 1):
             sheet.write(b" " * MEGABYTE)
-    answer = http.put("/v1/datasets/x", content=content.getvalue())
-    refused(answer, answer.json()["status"], "workbook_too_large")
-    assert answer.status_code in (413, 422)
+    refused(http.put("/v1/datasets/x", content=content.getvalue()), 413, "workbook_too_large")
 
 
 def many_variables():
@@ -133,8 +139,6 @@ def test_batch_size(http):
 
 
 def test_a_team_s_quotas_leave_other_teams_alone(start_service):
-    from macrofit_service.keys import create_key
-
     service = start_service(workers=0, max_queued_jobs=3, max_datasets=1, max_schedules=1)
     for team in ("first", "second"):
         http = service.http

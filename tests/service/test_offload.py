@@ -1,13 +1,16 @@
 import asyncio
 import os
 import re
+import signal
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from macrofit.schemas.errors import MacrofitError
 from macrofit_service.offload import Offload
+from tests.harness import until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the limits are Linux's")
 
@@ -30,3 +33,14 @@ def test_a_child_that_passes_a_limit_fails_only_its_own_call(work):
     assert isinstance(pid, int)
     assert pid != os.getpid()
     assert later == [1, 2]
+
+
+def test_a_child_that_died_while_idle_is_replaced():
+    async def calls():
+        with closing(Offload(seconds=30, memory_bytes=300_000_000)) as offload:
+            pid = await offload.run(os.getpid)
+            os.kill(pid, signal.SIGKILL)
+            until(lambda: not Path(f"/proc/{pid}").exists())
+            return await offload.run(abs, -1)
+
+    assert asyncio.run(calls()) == 1

@@ -3,6 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 from macrofit_service.access import Member
+from macrofit_service.bodies import read_body
 from macrofit_service.gateway import Shared
 from macrofit_service.openapi import json_body
 from macrofit_service.reading import read_schedule
@@ -13,13 +14,17 @@ from macrofit_worker.records import History, Page, Schedule
 
 router = APIRouter(tags=["Schedules"])
 
+# A schedule is parsed again whenever it is read or run, so its data belongs in data sets.
+MAX_SCHEDULE_BYTES = 5_000_000
+
 
 @router.put(
     "/v1/schedules/{name}", response_model=Schedule, openapi_extra=json_body("ScheduleSpec")
 )
 async def put_schedule(name: str, request: Request, gateway: Shared, caller: Member) -> Response:
     """Create a schedule, or replace one and keep its history."""
-    spec = await gateway.offload.run_if_large(read_schedule, await gateway.body(request))
+    body = await read_body(request, min(gateway.settings.max_body_bytes, MAX_SCHEDULE_BYTES))
+    spec = await gateway.offload.run_if_large(read_schedule, body)
     return answer(await gateway.store.schedules.put(caller.team, name, spec))
 
 

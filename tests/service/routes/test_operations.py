@@ -21,6 +21,8 @@ def test_metrics_count_requests_by_route_and_name_no_job(http):
     assert after["macrofit_workers",] == after["macrofit_redis_up",] == 1
     assert job["id"] not in str(after)
     assert http.get("/readyz").json()["status"] == "ready"
+    head = http.head("/readyz")
+    assert (head.status_code, head.content) == (200, b"")
 
 
 def test_503_while_redis_is_full_or_down(tmp_path, running, start_service):
