@@ -3,6 +3,7 @@
 import asyncio
 import csv
 import io
+import json
 import shutil
 import subprocess
 import sys
@@ -20,6 +21,7 @@ from macrofit_client import AsyncClient, Client
 from tests.clients.workspace import GROWTH, ROOT, blocks, furnish, us_frame
 from tests.harness import Service, clean_environment
 
+WATSON_DATA = ROOT.parent / "shared/data/watson1993_percapita_logs.csv"
 SOLVE = {"analysis": "solve", "model": "kpr_rbc"}
 
 
@@ -117,6 +119,27 @@ def test_one_batch_gives_watsons_table_2(client):
     assert cycle.loc["di"].is_monotonic_increasing
     assert cycle.loc["dn"].is_monotonic_increasing
     assert cycle.loc["dc"].is_monotonic_decreasing
+
+
+@pytest.mark.skipif(not WATSON_DATA.exists(), reason="Watson's own series are not here")
+def test_on_watsons_series_the_batch_gives_his_figures(client):
+    batch = json.loads((ROOT / "examples/batches/watson_table2.json").read_text())
+    columns = {"dq": "log_y", "dc": "log_c", "di": "log_i", "dn": "log_n_hoanbs"}
+    series = {name: f"diff({column})" for name, column in columns.items()}
+    batch["request"]["data"] = {"file": WATSON_DATA, "series": series, "start": "1950Q1"}
+    batch["request"]["options"]["draws"] = 0
+    rmsae = client.run_batch(batch)["rmsae"]
+    printed = {
+        ("dq", "differences"): [0.52, 0.52, 0.53, 0.54],
+        ("dq", "HP levels"): [0.43, 0.40, 0.37, 0.36],
+        ("dq", "6-32 quarters"): [0.43, 0.38, 0.35, 0.33],
+        ("di", "differences"): [0.29, 0.21, 0.18, 0.20],
+        ("di", "HP levels"): [0.40, 0.29, 0.21, 0.17],
+        ("di", "6-32 quarters"): [0.42, 0.30, 0.22, 0.17],
+    }
+    for key, values in printed.items():
+        ours = rmsae.groupby(["variable", "view"]).get_group(key).value
+        np.testing.assert_allclose(ours, values, atol=0.025)  # 0.02, and the paper's rounding
 
 
 def test_a_failure_in_a_batch_leaves_the_rest(client):

@@ -74,12 +74,7 @@ def result(target: Target) -> Steps[Any]:
 
 def cancel(target: Target) -> Steps[Job | Batch]:
     """Stop a job or a batch. One that has ended is left as it is."""
-    work = yield from _current(target)
-    if work.ended:
-        return work
-    # Sent twice, this would remove what it had cancelled.
-    answer = yield Call("DELETE", _route(work), repeatable=False)
-    return type(work)(answer.json() if answer.content else work.raw | {"status": "cancelled"})
+    return _work(target, (yield from fetch(Call("DELETE", _route(target), {"keep": "true"}))))
 
 
 def remove(target: Target) -> Steps[None]:
@@ -171,7 +166,10 @@ def batch_result(batch: Batch) -> Steps[BatchResult]:
 
 
 def _current(target: Target) -> Steps[Job | Batch]:
-    raw = yield from fetch(Call("GET", _route(target)))
+    return _work(target, (yield from fetch(Call("GET", _route(target)))))
+
+
+def _work(target: Target, raw: dict[str, Any]) -> Job | Batch:
     return Batch(raw) if isinstance(target, Batch | BatchResult) else Job(raw)
 
 

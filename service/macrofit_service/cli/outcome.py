@@ -20,13 +20,15 @@ RESULTS_FOLDER = Path("macrofit-results")
 _MAIN_TABLES = {
     "solve": ("steady_state", "moments"),
     "watson": ("rmsae",),
-    "tunnels": ("exits",),
+    "tunnels": ("curves", "departures"),
     "estimate": ("parameters", "fit"),
     "lr_test": ("test", "by_band", "parameters"),
     "measurement": ("innovation_covariance",),
     "control": ("rule", "parameters", "fit"),
     "diagnose": ("scorecard", "comparison"),
 }
+# Of these tables, the columns that the summary already covers are left to --table and the files.
+_UNSHOWN = {"scorecard": ("shortest", "longest", "data_std", "model_std", "score")}
 _MOST_ROWS = 30
 
 
@@ -101,11 +103,12 @@ def print_tables(
             title = "rmsae: relative mean square approximation error (standard error)"
             terminal.table(_by_variable(tables[name]), title, 2 * _MOST_ROWS)
         else:
-            rows = [{k: v for k, v in row.items() if k != "job"} for row in tables[name]]
+            unshown = ("job", *_UNSHOWN.get(name, ()))
+            rows = [{k: v for k, v in row.items() if k not in unshown} for row in tables[name]]
             terminal.table(rows, name, _MOST_ROWS)
     if others := [name for name, rows in tables.items() if rows and name not in shown]:
         terminal.say()
-        terminal.say(f"More tables (--table NAME): {listing(others, 30)}.", "dim")
+        terminal.say(f"More tables (--table NAME): {listing(others)}.", "dim")
 
 
 def _by_variable(rows: list[dict[str, Any]]) -> list[Row]:
@@ -137,8 +140,7 @@ def _save(client: Client, outcome: Result | BatchResult, arguments: Namespace) -
     saved = [
         f"{count} {kind[: -1 if count == 1 else None]}" for kind, count in counts.items() if count
     ]
-    terminal = Terminal(sys.stderr if arguments.json else sys.stdout)
-    terminal.say()
-    terminal.say(f"Saved {listing(['the result', *saved])} in {folder}")
+    stream = sys.stderr if arguments.json else sys.stdout
+    print(f"\nSaved {listing(['the result', *saved])} in {folder}", file=stream)
     if folder / "report.html" in written:
-        terminal.say(f"Report: {folder / 'report.html'}")
+        print(f"Report: {folder / 'report.html'}", file=stream)
