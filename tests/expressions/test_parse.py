@@ -25,6 +25,8 @@ from macrofit.schemas.limits import MAX_EXPRESSION_CHARACTERS, MAX_NESTING
         ("1.5d1 + .5 + 2. + 1E-1", 17.6),
         ("LN(Exp(2))", 2),
         ("normcdf(3, 1, 2)", 0.8413447460685429),
+        ("logncdf(exp(3), 1, 2)", 0.8413447460685429),
+        ("lognpdf(exp(1), 1, 1)", 1 / math.e / math.sqrt(2 * math.pi)),
         ("normpdf(1, 1, 2)", 1 / math.sqrt(8 * math.pi)),
     ],
 )

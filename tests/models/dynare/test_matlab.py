@@ -2,6 +2,9 @@ import math
 
 import pytest
 
+from macrofit.models.linear import NoSolution
+from macrofit.models.load import load_model
+from macrofit.schemas.model import DynareSpec
 from tests.models.dynare.support import (
     autoregression,
     close,
@@ -38,9 +41,9 @@ from tests.models.dynare.support import (
         "a = 0.25;\nset_param_value('a', 0.1); h = 2*a;\nrho = h;",
         "c = 2;\nif c == 1\nrho = 0.1;\nelseif c > 1 && ~(c == 3)\nrho = 0.5;\nelse\nrho = 0;\nend",
         "c = 0; h = 0.5; if c, h = 0.1; end\nrho = h;",
-        "c = 'b';\nswitch c\ncase 'a'\nrho = 0.1;\ncase {'b', 'c'}\nrho = 0.5;\notherwise\nrho = 0;\nend",
+        "switch 'b'\ncase 'a'\nrho = 0;\ncase {'b', 'c'}\nrho = 0.5;\notherwise\nrho = 0;end",
         "if ~exist('h', 'var')\nh = 0.5;\nend;\nrho = h;",
-        "h = 0; for k = 1:9, if k == 2, continue; end; h = h + k/8; if k > 2, break; end; end\nrho = h;",
+        "h=0; for k=1:9, if k==2, continue; end; h=h+k/8; if k>2, break; end; end\nrho = h;",
         "h = 8;\nwhile h > 0.6\nh = h/2;\nend\nrho = h;",
         "try\nh = 0.5;\ncatch problem\nh = 0.1;\nend\nrho = h;",
         "verbatim;\nh = 0.5;\n%{\nh = 0.1;\n%}\nif 0\nh = 0;\nend\nend;\nrho = h;",
@@ -122,10 +125,6 @@ def test_a_condition_on_an_unset_name_is_decided_by_passing_it():
 
 
 def test_a_search_cannot_cross_a_condition_unnoticed():
-    from macrofit.models.linear import NoSolution
-    from macrofit.models.load import load_model
-    from macrofit.schemas.model import DynareSpec
-
     source = autoregression("a = 0.1;\nif a > 0.2\nrho = a;\nelse\nrho = 2*a;\nend")
     model = load_model(DynareSpec(type="dynare", source=source))
     model.solve(values={"a": 0.15})
@@ -134,7 +133,7 @@ def test_a_search_cannot_cross_a_condition_unnoticed():
 
 
 def test_the_first_task_in_a_loop_has_the_first_values():
-    after = "for r = [0.5 0.9]\nset_param_value('rho', r);\nif r > 0.9\nforecast;\nend\nstoch_simul;\nend"
+    after = "for r = [0.5 0.9]\nM_.params(1) = r;\nif r > 0.9\nforecast;\nend\nstoch_simul;\nend"
     assert parameters(autoregression("rho = 0.1;", after=after))["rho"] == 0.5
 
 

@@ -63,6 +63,13 @@ def test_which_steady_state_is_found(after, level):
     assert steady_state(source)["y"] == close(level)
 
 
+def test_a_block_that_changes_with_each_run_is_noticed():
+    once = autoregression("rho = 0.5;", after="steady_state_model; a = rho; b = a; a = b; end;")
+    assert "steady_state_circular" not in warnings(once)
+    again = autoregression("rho = 0.5;", after="steady_state_model; rho = rho/2; end;")
+    assert "rho" in warnings(again)["steady_state_circular"]
+
+
 def test_a_temporary_from_an_external_function_can_be_passed():
     source = autoregression("a = 4;", "y^2 = a + e;", "steady_state_model; r = own(a); y = r; end;")
     error = refusal(source)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from macrofit.schemas.errors import MacrofitError
-from macrofit.schemas.limits import MAX_NESTING
+from macrofit.schemas.limits import MAX_MODEL_TOKENS, MAX_NESTING
 
 _EXCERPT_CHARACTERS = 300
 
@@ -16,6 +16,7 @@ class Source:
 
     def __init__(self, text: str) -> None:
         self.text = text
+        self.tokens_read = 0
         self._line_starts = [0, *(found.end() for found in re.finditer("\n", text))]
 
     def locate(self, offset: int) -> tuple[int, int]:
@@ -59,7 +60,11 @@ class Scanner:
 
     def advance(self) -> str:
         """Move to the next token, and return the text of the one left behind."""
-        passed = self.text
+        passed, source = self.text, self.source
+        source.tokens_read += 1
+        if source.tokens_read > MAX_MODEL_TOKENS:
+            detail = f"The text has more than {MAX_MODEL_TOKENS:,} names, numbers and signs."
+            raise source.error("model_too_large", detail, self.start)
         found = self._match(self.source.text, self.end)
         assert found is not None
         self.kind = kind = found.lastgroup or ""

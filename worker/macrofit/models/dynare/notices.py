@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from macrofit.models.dynare.program import Command, ModFile
+from macrofit.expressions import walk
+from macrofit.models.dynare.program import Command, Kind, ModFile
 from macrofit.models.dynare.run import Run
 from macrofit.schemas.errors import listing
 
@@ -21,8 +22,24 @@ def note_omissions(run: Run) -> None:
             "shock. Pass any value that it changes in `parameters`, or a script in `includes`."
         )
         file.warn("skipped_code_may_matter", message)
+    _note_circular_parameters(file)
     if run.task:
         _note_task(file, run.task, [start for start in file.after_task if start > end])
+
+
+def _note_circular_parameters(file: ModFile) -> None:
+    read: set[str] = set()
+    circular: dict[str, bool] = {}
+    for assignment in file.steady_state or ():
+        read.update(name.name for name in walk.names(assignment.value))
+        if file.symbols.get(assignment.name) is Kind.PARAMETER:
+            circular.setdefault(assignment.name, assignment.name in read)
+    if names := [name for name, is_circular in circular.items() if is_circular]:
+        message = (
+            f"steady_state_model reads {listing(names)} before it sets the value. The block runs "
+            "once here; Dynare runs it again for each command, and may end elsewhere."
+        )
+        file.warn("steady_state_circular", message)
 
 
 def _note_task(file: ModFile, task: Command, later: list[int]) -> None:

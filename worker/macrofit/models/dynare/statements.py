@@ -40,7 +40,8 @@ _BLOCKS = {*_VALUES, *keywords.IGNORED_BLOCKS, *keywords.SKIPPED_BLOCKS}
 _RUN = {*keywords.TASKS, *keywords.STEADY_COMMANDS, "load_params_and_steady_state"}
 _COMMANDS = {*_RUN, *keywords.IGNORED_COMMANDS, *keywords.SKIPPED_COMMANDS}
 _KEYWORDS = {*_STRUCTURE, *_BLOCKS, *_COMMANDS, *keywords.REFUSED, "verbatim"}
-_SHAPING = (*_STRUCTURE, *_VALUES, "stoch_simul")
+_ALONE = (*_VALUES, "model", "steady_state_model", "estimated_params", "stoch_simul")
+_WITH_NAMES = (*keywords.DECLARATIONS, "predetermined_variables", "varobs", "stoch_simul")
 
 _VERBATIM_END = re.compile(r"\bend\s*;|\Z", re.IGNORECASE)
 _ASSIGNED_PART = re.compile(r"\s*(?:\([^()\n]*\)\s*)?=(?!=)")
@@ -212,18 +213,14 @@ class _Reader:
 
     def _refuse_misspelling(self, word: str, start: int) -> None:
         """A misspelt keyword would be skipped as MATLAB, and might leave another model."""
-        if (
-            len(word) < 5
-            or self.saw_task
-            or _ASSIGNED_PART.match(self.file.source.text, start + len(word))
-        ):
+        source, end = self.file.source, start + len(word)
+        if len(word) < 5 or word in self.file.symbols or _ASSIGNED_PART.match(source.text, end):
             return
-        near = get_close_matches(word[:100].lower(), _SHAPING, n=1, cutoff=0.88)
-        if near and word not in self.file.symbols:
+        # A word alone may be a script, such as `parameters2;`, but it is no declaration.
+        meant = _ALONE if source.text.startswith((";", "(", "\n"), end) else _WITH_NAMES
+        if near := get_close_matches(word[:100].lower(), meant, n=1, cutoff=0.88):
             detail = f"'{word}' is not a Dynare statement."
-            raise self.file.source.error(
-                "syntax_error", detail, start, f"Did you mean '{near[0]}'?"
-            )
+            raise source.error("syntax_error", detail, start, f"Did you mean '{near[0]}'?")
 
 
 def _square(matrix: Expression | None) -> Expression | None:

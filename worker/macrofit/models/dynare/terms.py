@@ -152,6 +152,7 @@ class EquationParser(ValueParser):
         stem = scanner.advance()[1:-1]
         terms: list[Expression] = []
         for lag in self._lags(start) if scanner.accept(",") else [1]:
+            file.count_copies(4, start)
             coefficient = f"{stem}_lag_{lag}"
             file.symbols.setdefault(coefficient, Kind.PARAMETER)
             file.require(coefficient, start, Kind.PARAMETER)

@@ -45,6 +45,13 @@ class Workspace:
     def exhausted(self) -> bool:
         return self.steps > MAX_MATLAB_STEPS
 
+    def take_step(self) -> None:
+        """Loops and matrices stop being followed at the limit; the file is refused well past it."""
+        self.steps += 1
+        if self.steps > 4 * MAX_MATLAB_STEPS:
+            detail = "The file's statements take too many steps to follow."
+            raise self.file.source.error("model_too_large", detail, self.start)
+
     def decide(self, value: Expression) -> float:
         return self.ledger.decide(value, self.place, self.line)
 
@@ -114,7 +121,7 @@ class Workspace:
         temporaries: dict[str, Expression] = {}
 
         def resolve(node: Expression) -> Expression:
-            self.steps += 1
+            self.take_step()
             if not isinstance(node, Name):
                 return node
             if node.name in self.file.symbols:

@@ -20,7 +20,12 @@ from macrofit.models.dynare.macros.scope import Scope
 from macrofit.models.dynare.macros.values import MacroError, Value, as_text, as_truth
 from macrofit.models.dynare.text import ModText, Origin, find_include
 from macrofit.schemas.errors import MacrofitError, listing
-from macrofit.schemas.limits import MAX_EXPANDED_CHARACTERS, MAX_MODEL_CHARACTERS, MAX_NESTING
+from macrofit.schemas.limits import (
+    MAX_EXPANDED_CHARACTERS,
+    MAX_MODEL_CHARACTERS,
+    MAX_MODEL_LINES,
+    MAX_NESTING,
+)
 from macrofit.schemas.result import Notice
 
 Define = bool | int | float | str | Sequence[int | float | str]
@@ -40,6 +45,12 @@ class Expansion:
 def expand(source: str, includes: Mapping[str, str], defines: Mapping[str, Define]) -> Expansion:
     if len(source) + sum(map(len, includes.values())) > MAX_MODEL_CHARACTERS:
         detail = f"The model and its includes are longer than {MAX_MODEL_CHARACTERS:,} characters."
+        raise MacrofitError("model_too_large", detail, pointer="/model")
+    if (
+        sum(text.count("\n") or text.count("\r") for text in (source, *includes.values()))
+        > MAX_MODEL_LINES
+    ):
+        detail = f"The model and its includes have more than {MAX_MODEL_LINES:,} lines."
         raise MacrofitError("model_too_large", detail, pointer="/model")
     main = ModText.of_file(source)
     expander = _Expander(includes, defines)

@@ -23,7 +23,8 @@ class Scope:
     def spend(self, steps: int) -> None:
         self._steps += steps
         if self._steps > MAX_MACRO_STEPS:
-            raise values.too_large()
+            detail = f"Expanding the macros takes more than {MAX_MACRO_STEPS:,} steps."
+            raise MacroError(detail, "Look for a very long loop.", "macro_limit")
 
     def counted(self, value: Value) -> Value:
         self.spend(values.size(value))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
-from macrofit.schemas.limits import MAX_MACRO_STEPS, MAX_NESTING
+from macrofit.schemas.limits import MAX_MACRO_ITEMS, MAX_NESTING
 
 
 class MacroError(Exception):
@@ -32,9 +32,9 @@ class Group:
 Value = bool | float | str | Group
 
 
-def too_large() -> MacroError:
-    detail = f"Expanding the macros takes more than {MAX_MACRO_STEPS:,} steps."
-    return MacroError(detail, "Look for a very long loop or array.", "macro_limit")
+def _too_large() -> MacroError:
+    detail = f"An array has over {MAX_MACRO_ITEMS:,} items, or over {MAX_NESTING} levels."
+    return MacroError(detail, code="macro_limit")
 
 
 def size(value: Value) -> int:
@@ -50,8 +50,8 @@ def group(values: Iterable[Value], is_tuple: bool = False) -> Group:
         total += size(value)
         if isinstance(value, Group):
             depth = max(depth, value.depth + 1)
-        if total > MAX_MACRO_STEPS or depth > MAX_NESTING:
-            raise too_large()
+        if total > MAX_MACRO_ITEMS or depth > MAX_NESTING:
+            raise _too_large()
     return Group(tuple(items), is_tuple, total, depth)
 
 
@@ -92,8 +92,8 @@ def _described(value: Value) -> str:
 
 def span(first: float, step: float, last: float) -> Group:
     count = (last - first) / step if step else -1.0
-    if not count < MAX_MACRO_STEPS:
-        raise too_large()
+    if not count < MAX_MACRO_ITEMS:
+        raise _too_large()
     steps = range(math.floor(max(count, -1.0) + 1e-10) + 1)
     return replace(group(first + step * k for k in steps), is_range=True)
 

@@ -119,6 +119,7 @@ class Arrays:
             require(axis == 1 or len(values) == 1)
             self.spend(sum(len(text(value)) for value in values) // 10)
             return "".join(map(text, values))
+        self.spend(len(values))
         parts = [part for part in map(self.matrix, values) if part.size]
         self.spend(sum(part.size for part in parts))
         return simplest(np.concatenate(parts, axis)) if parts else np.empty((0, 0), dtype=object)

@@ -19,7 +19,8 @@ from macrofit.models.dynare.workspace import Workspace
 _HARMLESS_WORDS = """addpath axis beep box cd clc clear clearvars clf close copyfile dbstop delete
     diary disp display drawnow echo end fclose figure format fprintf global grid hold legend line
     mkdir more movefile orient pause pkg plot print randn rmpath rng save saveas set sprintf subplot
-    tic title toc warning xlabel xlim ylabel ylim assert who whos dyntable datatomfile"""
+    tic title toc warning xlabel xlim ylabel ylim assert who whos dyntable datatomfile
+    set_dynare_seed set_dynare_threads dynare_version"""
 _HARMLESS = frozenset(_HARMLESS_WORDS.split())
 _SETS_ANY_VARIABLE = re.compile(r"\b(?:eval|evalc|evalin|assignin|run|source)\s*\(|^(?:run|load)\b")
 _SETS_PARAMETER = re.compile(r"""\bset_param_value\s*\(\s*(?:['"]+(\w+)['"]+\s*,)?""")
@@ -176,7 +177,8 @@ class Effects:
         if re.match(r"load\b.*_results\b|set_(?:all_)?parameters\s*\(", step.text):
             self.lose_parameters(None, why)
         is_call = called(step) not in (None, "set_param_value")
-        if is_call or (not step.assigned and step.value is None):
+        sets_result = any(name.startswith("oo_") for name in step.assigned)
+        if is_call or sets_result or (not step.assigned and step.value is None):
             self.unseen[workspace.start] = excerpt(step)
 
     def _chosen_parameters(self, step: Matlab) -> list[str] | None:

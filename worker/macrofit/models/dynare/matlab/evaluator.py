@@ -50,7 +50,7 @@ class Evaluator:
             raise NotRunError
 
         def visit(node: Expression, arguments: list[Value]) -> Value:
-            self.workspace.steps += 1
+            self.workspace.take_step()
             if isinstance(node, Name):
                 return self._named(node.name, in_dynare)
             return self._applied(node.function, arguments) if isinstance(node, Call) else node

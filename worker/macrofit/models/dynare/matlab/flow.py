@@ -12,7 +12,7 @@ from macrofit.models.dynare.matlab.outline import script_steps
 from macrofit.models.dynare.program import Branch, Control, DynareStep, Matlab, Step
 from macrofit.models.dynare.text import find_include
 from macrofit.schemas.errors import MacrofitError, listing
-from macrofit.schemas.limits import MAX_MATLAB_STEPS, MAX_NESTING
+from macrofit.schemas.limits import MAX_NESTING
 
 
 class Jump(Exception):
@@ -74,9 +74,7 @@ class Flow:
     def _move_to(self, start: int) -> None:
         """The lines of a script or of eval() are placed at the line that runs them."""
         self.workspace.start = start if self._caller is None else self._caller
-        self.workspace.steps += 1
-        if self.workspace.steps > 5 * MAX_MATLAB_STEPS:
-            raise self._error("model_too_large", "The file's statements take too long to follow.")
+        self.workspace.take_step()
 
     def _statement(self, step: Matlab) -> None:
         self.workspace.steps += len(step.text) // 100

@@ -31,7 +31,7 @@ def _call(function: str, *arguments: Expression) -> Expression:
     return Call(function, arguments)
 
 
-def _toward_zero(x: Expression, bias: float = 0.0) -> Expression:
+def _toward_zero(x: Expression, bias: float) -> Expression:
     return _call("*", _call("sign", x), _call("floor", _call("+", _call("abs", x), Number(bias))))
 
 
@@ -44,21 +44,19 @@ def _named(function: str) -> Callable[..., Expression]:
 
 
 ELEMENTWISE: dict[str, Callable[..., Expression]] = {
-    **{name: _named(name) for name in (*FUNCTIONS, "+", "-", "neg")},
-    **{f".{name}": _named(name) for name in "*/^"},
     "power": lambda x, y: _call("^", x, y),
     "double": lambda x: x,
     "ceil": lambda x: _call("neg", _call("floor", _call("neg", x))),
-    "fix": lambda x: _toward_zero(x),
+    "fix": lambda x: _toward_zero(x, 0.0),
     "round": lambda x: _toward_zero(x, 0.5),
     "mod": lambda x, y: _call("-", x, _call("*", y, _call("floor", _call("/", x, y)))),
-    "rem": lambda x, y: _call("-", x, _call("*", y, _toward_zero(_call("/", x, y)))),
+    "rem": lambda x, y: _call("-", x, _call("*", y, _toward_zero(_call("/", x, y), 0.0))),
     "log2": lambda x: _call("/", _call("log", x), Number(math.log(2))),
     "log1p": lambda x: _call("log", _call("+", _ONE, x)),
     "expm1": lambda x: _call("-", _call("exp", x), _ONE),
-    "logncdf": lambda x, *moments: _named("normcdf")(_call("log", x), *moments),
-    "lognpdf": lambda x, *moments: _call("/", _named("normpdf")(_call("log", x), *moments), x),
 }
+ELEMENTWISE |= {name: _named(name) for name in (*FUNCTIONS, "+", "-", "neg")}
+ELEMENTWISE |= {f".{name}": _named(name) for name in "*/^"}
 
 # These have no formula in the expression language, so their arguments are held at their values.
 AT_FIXED_VALUES: dict[str, Callable[..., float]] = {
@@ -170,7 +168,8 @@ SHAPED: dict[str, Callable[..., Value]] = {
     "~": lambda arrays, value: _call("==", scalar(value), _ZERO),
     "zeros": _filled(0.0),
     "ones": _filled(1.0),
-    **dict.fromkeys(("nan", "NaN"), _filled(math.nan)),
+    "nan": _filled(math.nan),
+    "NaN": _filled(math.nan),
     "eye": lambda arrays, size: _diagonal(arrays, _filled(1.0)(arrays, size, _ONE)),
     "diag": _diagonal,
     "linspace": _spaced,
@@ -189,7 +188,8 @@ SHAPED: dict[str, Callable[..., Value]] = {
     "deblank": lambda arrays, value: text(value).rstrip(),
     "strtrim": lambda arrays, value: text(value).strip(),
     "char": lambda arrays, value: text(value),
-    **dict.fromkeys(("num2str", "int2str"), lambda arrays, value: str(arrays.whole(value))),
+    "num2str": lambda arrays, value: str(arrays.whole(value)),
+    "int2str": lambda arrays, value: str(arrays.whole(value)),
     "exist": _exists,
     "get_param_by_name": _parameter,
 }

@@ -15,6 +15,7 @@ from macrofit.expressions.tree import Call, Expression, Name, Number
 from macrofit.models.dynare.program import Matlab
 from macrofit.models.dynare.syntax import BLOCK_COMMENT, DOTTED_NAME
 from macrofit.schemas.errors import MacrofitError
+from macrofit.schemas.limits import MAX_EXPRESSION_CHARACTERS
 
 MATLAB_TOKEN = token_pattern(
     skip=rf"[^\S\n]+|(?://|%)[^\n]*|\.\.\.[^\n]*\n|{BLOCK_COMMENT}",
@@ -39,6 +40,8 @@ def statement(scanner: Scanner) -> Matlab:
     assigned, equals = _pass_statement(scanner)
     end = scanner.previous_end
     text = source.text[start:end]
+    if len(text) > MAX_EXPRESSION_CHARACTERS:
+        return Matlab(start, text, assigned)
     if equals is None and (words := _WORDS.fullmatch(text)):
         arguments = (Call(TEXT + word.strip("'\""), ()) for word in words[2].split())
         return Matlab(start, text, value=Call(words[1], tuple(arguments)))
@@ -107,7 +110,7 @@ def _whole(source: Source, start: int, end: int) -> Expression | None:
 class _Parser:
     def __init__(self, scanner: Scanner) -> None:
         self.scanner = scanner
-        self._reads_end = False
+        self._ends = 0
 
     def expression(self, above: int = 0, in_row: bool = False) -> Expression:
         scanner = self.scanner
@@ -165,7 +168,7 @@ class _Parser:
             name = scanner.advance()
             if scanner.text in ("(", "{") and not (in_row and self._after_space()):
                 return self._call(name)
-            self._reads_end |= name == "end"
+            self._ends += name == "end"
             return Name(name)
         if scanner.text in ("[", "{"):
             return self._brackets()
@@ -178,11 +181,12 @@ class _Parser:
         scanner = self.scanner
         closing = ")" if scanner.advance() == "(" else "}"
         arguments: list[Expression] = []
+        ends = self._ends
         while not scanner.accept(closing):
             if arguments:
                 scanner.expect(",")
             arguments.append(Call(":", ()) if scanner.accept(":") else self.expression())
-        for position, argument in enumerate(arguments if self._reads_end else ()):
+        for position, argument in enumerate(arguments if self._ends > ends else ()):
             dimension = (Number(position + 1.0),) if len(arguments) > 1 else ()
             last = Call("size" if dimension else "numel", (Name(name), *dimension))
             arguments[position] = walk.substitute(argument, {"end": last})

@@ -30,11 +30,14 @@ class Outline:
         self._count = 0
 
     def add(self, step: Step) -> None:
+        self._count_statement(step.start)
+        (self.open[-1].branches[-1].body if self.open else self.steps).append(step)
+
+    def _count_statement(self, start: int) -> None:
         self._count += 1
         if self._count > MAX_STATEMENTS:
             detail = f"The file has more than {MAX_STATEMENTS:,} statements."
-            raise self.source.error("model_too_large", detail, step.start)
-        (self.open[-1].branches[-1].body if self.open else self.steps).append(step)
+            raise self.source.error("model_too_large", detail, start)
 
     def read_statement(self, offset: int) -> int:
         """Read the MATLAB statement at `offset`. Returns where it ends."""
@@ -47,6 +50,7 @@ class Outline:
             return scanner.end
         continues = self.open and self.open[-1].branches[0].keyword == _CONTINUERS.get(word)
         if continues:
+            self._count_statement(start)
             self.open[-1].branches.append(_branch(scanner))
         elif word in _OPENERS:
             if len(self.open) >= MAX_NESTING:
