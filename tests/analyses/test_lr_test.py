@@ -176,6 +176,21 @@ def test_bad_benchmarks_are_located(benchmark, code, pointer):
     assert (error.code, error.pointer) == (code, pointer)
 
 
+def test_white_noise_is_a_benchmark_too():
+    data = pair(61)
+    (test,) = lr_test(data, PAIR, benchmark={"type": "var", "lags": 0}).tables["test"]
+    log_det = np.linalg.slogdet(np.cov(list(data.values())))[1]
+    assert test["benchmark_log_likelihood"] == pytest.approx(
+        -30 * (2 * np.log(2 * np.pi) + log_det + 2)
+    )
+
+
+def test_a_band_must_have_power_and_be_tested():
+    assert refusal((-1.0) ** np.arange(80), call=lr_test, periods=[4, 40]).code == "constant_series"
+    error = refusal(cyclical(80), call=lr_test, periods=[2, 8], bands={"slow": [10, 40]})
+    assert (error.code, error.pointer) == ("too_few_frequencies", "/options/bands/slow")
+
+
 def test_data_tied_by_an_identity_are_refused():
     data = autoregression(60)
     assert refusal({"y": data, "z": 2 * data}, PAIR, call=lr_test).code == "collinear_series"

@@ -1,7 +1,6 @@
 """Warnings on how the data meet a fitted model: units, means, filters and leakage."""
 
 import math
-from contextlib import suppress
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from macrofit.schemas.result import Notice
 from macrofit.series.sample import Sample
 
 _LONGEST_CHECKED = 5_000
-_PLACEHOLDERS = "If its shock sizes were only placeholders, ignore this."
+_PLACEHOLDERS = "If the model's values were only placeholders, ignore this."
 
 
 def warn_of_inputs(
@@ -26,19 +25,13 @@ def warn_of_inputs(
 ) -> None:
     """Units, means, trends, filters, and parameters that follow the free ones."""
     report.warnings += problem.model.notices(problem.box.names)
-    notices = unit_warnings(fitted, sample)
-    if len(problem.box) and not any(notice.code == "unit_mismatch" for notice in notices):
-        # An estimate can absorb a wrong unit that the model's own values reveal.
-        with suppress(MacrofitError):
-            own = unit_warnings(
-                problem.model.solve(sample.names).stationary_part(), sample, False, 30
-            )
-            notices += [
-                Notice(code=each.code, message=f"Before estimation: {each.message} {_PLACEHOLDERS}")
-                for each in own
-                if each.code == "unit_mismatch"
-            ]
+    estimated = len(problem.box) > 0
+    # Parameters that were fitted without regard to means may leave them anywhere.
+    notices = unit_warnings(fitted, sample, means=options.means == "model" or not estimated)
     report.warnings += notices
+    if estimated:
+        found = {notice.code for notice in notices}
+        report.warnings += [each for each in _absorbed(problem, sample) if each.code not in found]
     criterion, passed = problem.criterion, default_band(sample)
     if options.means == "model":
         _warn_of_means(report, criterion, sample, fitted)
@@ -55,6 +48,20 @@ def warn_of_inputs(
             f"The HP filter removes periods above {passed[1]:.3g} {sample.unit}. What the data "
             "show there is leakage, and it can dominate the fit: end the band at that period.",
         )
+
+
+def _absorbed(problem: Problem, sample: Sample) -> list[Notice]:
+    """A wrong unit that the model's own values reveal, and that an estimate can absorb."""
+    try:
+        own = problem.model.solve(sample.names).stationary_part()
+    except MacrofitError:
+        return []
+    notices = [each for each in unit_warnings(own, sample) if each.code == "mean_mismatch"]
+    notices += unit_warnings(own, sample, means=False, least=30)
+    return [
+        Notice(code=each.code, message=f"Before estimation: {each.message} {_PLACEHOLDERS}")
+        for each in notices
+    ]
 
 
 def _warn_of_means(

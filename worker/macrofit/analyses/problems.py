@@ -54,7 +54,13 @@ def whittle_criterion(
     grid = _grid(sample, options, band or default_band(sample), options.include_zero)
     _require_frequencies(grid, 1, pointer)
     weights = np.ones(len(sample.names))
-    return Whittle(sample.values, options.means == "model", not options.univariate, weights, grid)
+    jointly = not options.univariate
+    criterion = Whittle(sample.values, options.means == "model", jointly, weights, grid)
+    silent = np.abs(criterion.transform * grid.gain).max(axis=0) < 1e-11 * sample.values.std(axis=0)
+    if silent.any():
+        detail = f"Series '{sample.names[silent.argmax()]}' has no power at all in this band."
+        raise MacrofitError("constant_series", detail, hint="Widen the band.", pointer=pointer)
+    return criterion
 
 
 def read_criterion(
@@ -108,9 +114,9 @@ def _require_frequencies(grid: Grid, needed: int, pointer: str) -> None:
     if len(grid.indices) < needed:
         raise MacrofitError(
             "too_few_frequencies",
-            f"A sample of {grid.length} observations has {len(grid.indices)} frequencies with "
-            f"weight in this band, and at least {needed} are needed.",
-            hint=f"Its periods are {grid.length} / j for whole numbers j. Widen the band, or free "
+            f"The fit needs at least {needed} of the sample's frequencies, and the band holds "
+            f"{len(grid.indices)}.",
+            hint=f"The periods are {grid.length} / j for whole numbers j. Widen the band, or free "
             "fewer parameters.",
             pointer=pointer,
         )

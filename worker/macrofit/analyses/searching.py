@@ -208,8 +208,7 @@ def _describe_search(optimum: Optimum) -> str:
         return "The estimate has a closed form, so no search was needed."
     text = f"The search took {optimum.evaluations:,} evaluations"
     if count > 1:
-        share = "all" if agreeing == count else f"{agreeing} of"
-        text += f", and {share} {count} independent chains reached the best point"
+        text += f", and {agreeing} of {count} independent chains reached the best point"
     if optimum.rejected:
         text += f". Points rejected: {describe_rejections(optimum.rejected)}"
     return text + "."

@@ -20,7 +20,7 @@ from macrofit.work import Monitor, Payload, Plan, Stage, replication_rng
 
 _SEARCH_STREAM = 51
 _PATH_POINTS = 200
-_MOST_DRAWS = 5_000
+_MOST_DRAWS = 1_000
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,8 @@ def _try_start(objective: Objective, box: Box, options: SearchOptions) -> tuple[
     try:
         loss = objective(box.start)
         if not math.isfinite(loss):
-            raise NoSolution("criterion_not_finite", "The criterion is not a finite number.")
+            detail = "The criterion is not finite: the model's spectrum is zero or overflows."
+            raise NoSolution("criterion_not_finite", detail, hint="Check the shocks' sizes.")
     except NoSolution as failure:
         if len(box) == 0:
             raise
@@ -243,7 +244,7 @@ def _scatter(trials: Trials, box: Box, rng: np.random.Generator) -> list[tuple[F
         values = box.draw(rng)
         if draws >= 5 * wanted and draws % 2:
             # Solutions are rare in this box, and likelier near the start.
-            values = box.start + rng.random() ** 2 * (values - box.start)
+            values = box.start + 1e-6 ** rng.random() * (values - box.start)
         if (loss := trials(values)) < math.inf:
             found.append((values, loss))
     return sorted(found, key=lambda point: point[1])

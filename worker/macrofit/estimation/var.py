@@ -73,7 +73,7 @@ def fit_whittle_var(
     coefficients = coefficients_at(found.x)
     root = math.sqrt(2 * math.pi) * sizes[:, None] * innovations(coefficients)[1]
     rescaled = sizes[:, None] * coefficients / np.tile(sizes, lags)
-    return WhittleVar(rescaled, root, converged=bool(np.abs(found.jac).max() < 1e-2))
+    return WhittleVar(rescaled, root, converged=not lags or np.abs(found.jac).max().item() < 1e-2)
 
 
 def _shifts(frequencies: Floats, lags: int) -> Complexes:

@@ -26,7 +26,7 @@ from macrofit.estimation.grid import Grid
 from macrofit.estimation.problem import Problem
 from macrofit.estimation.search import Optimum
 from macrofit.models.linear import NoSolution
-from macrofit.schemas.errors import json_pointer
+from macrofit.schemas.errors import MacrofitError, json_pointer
 from macrofit.schemas.options.lr_test import LrTestOptions
 from macrofit.series.sample import Sample
 from macrofit.work import Monitor, Payload, Plan, Stage, replication_rng
@@ -42,6 +42,9 @@ def plan(inputs: Inputs, options: LrTestOptions) -> Plan[Report]:
     for label, band in options.bands.items():
         place = json_pointer("options", "bands", label)
         narrow = whittle_criterion(sample, options, band, place)
+        if not np.isin(narrow.grid.indices, criterion.grid.indices).any():
+            detail = f"The band '{label}' lies outside the periods that are tested."
+            raise MacrofitError("too_few_frequencies", detail, pointer=place)
         banded[label] = make_problem(model, sample, box, narrow, options, place)
 
     optimum = yield from problem.fit(seed)

@@ -22,7 +22,7 @@ Matrix = Annotated[
 
 class BandWeight(Schema):
     periods: Band
-    weight: Weight
+    weight: float = Field(ge=0, le=1000)
     """Multiplies each term of the criterion in these periods."""
 
 
