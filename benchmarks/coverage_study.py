@@ -247,24 +247,24 @@ def hard(count):
 
 
 def paper(count):
-    def run(process, bootstrap, tunnel):
-        options = {"bootstrap": bootstrap, "tunnel": tunnel}
-        options |= {"replications": 2000} if tunnel == "bonferroni" else {}
-        return [
-            study(
-                process, length, count, spectrum={"method": "lag_window", "lags": lags}, **options
-            )
-            for length, lags in zip(LENGTHS, (12, 20), strict=True)
-        ]
+    def run(process, bootstrap, tunnel, lengths=LENGTHS):
+        found = []
+        for length in lengths:
+            window = {"method": "lag_window", "lags": {91: 12, 200: 20}[length]}
+            options = {"spectrum": window, "bootstrap": bootstrap, "tunnel": tunnel}
+            if tunnel == "bonferroni":  # Enough replications for one to lie beyond each edge.
+                options["replications"] = 20 * len(fourier(length)) - 1
+            found.append(study(process, length, count, **options))
+        return found
 
     tunnels = ("bonferroni", "supremum")
     heading("Process, `cholesky`", *tunnels)
     for label, process in USUAL.items():
         line(label, *(pick(run(process, "cholesky", name), "density") for name in tunnels))
-    heading("Bootstrap and tunnel", "AR(1) 0.3", "AR(1) 0.9")
+    heading("Bootstrap and tunnel, T = 91", "AR(1) 0.3", "AR(1) 0.9")
     others = ("cholesky_nonparametric", "periodogram", "periodogram_nonparametric")
     for method in [*((name, "bonferroni") for name in others), ("cholesky", "pointwise")]:
-        found = (run(USUAL[label], *method) for label in ("AR(1) 0.3", "AR(1) 0.9"))
+        found = (run(USUAL[label], *method, [91]) for label in ("AR(1) 0.3", "AR(1) 0.9"))
         line(", ".join(method), *(pick(each, "density") for each in found))
     heading("Bivariate VAR(1), `cholesky`", *QUANTITIES)
     for name in tunnels:

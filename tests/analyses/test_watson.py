@@ -184,6 +184,7 @@ def test_defaults_take_growth_rates_in_levels_and_draw_every_figure():
         ({"weights": {"w": [[1, 1, 0], [0, 1, 0], [0, 0, 1]]}}, "invalid_weights", "/weights/w"),
         ({"weights": {"w": [[1, 2, 0], [2, 1, 0], [0, 0, 1]]}}, "invalid_weights", "/weights/w"),
         ({"views": {"v": {"periods": [8, 8]}}}, "invalid_field", "/views/v/periods"),
+        ({"views": {"v": {"periods": [1e200, None]}}}, "empty_band", "/views/v"),
         ({"views": {"v": {"cumulate": ["z"]}}}, "unknown_series", "/views/v/cumulate"),
         ({"spectrum": {"method": "var", "cointegrated": ["a"]}}, "invalid_field", "/spectrum"),
         ({"spectrum": {"method": "var", "lag": 2}}, "unknown_field", "/spectrum/lag"),

@@ -71,7 +71,7 @@ def _draw(axes: Axes, found: list[Row], tables: Tables) -> None:
         column(found, name) for name in ("estimate", "lower", "upper", "model")
     )
     outside, turns = (model < lower) | (model > upper), [0.0]
-    vague = (quantity == "phase") & (upper - lower > 2 * np.pi - 1e-6)
+    vague = (quantity == "phase") & ~(upper - lower < 2 * np.pi - 1e-6)
     if quantity == "phase":
         # Curves are made continuous, and drawn again a turn higher and lower.
         shift = np.unwrap(estimate) - estimate

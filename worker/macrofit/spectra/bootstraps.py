@@ -19,7 +19,7 @@ from macrofit.spectra.fitting import window_estimator
 from macrofit.spectra.frequencies import fourier_transform
 from macrofit.spectra.var import Var
 
-_MOST_BAND_BYTES = 160_000_000
+_MOST_BAND_BYTES = 130_000_000
 
 Generators = Sequence[np.random.Generator]
 
@@ -165,13 +165,15 @@ def cholesky_bootstrap(
     if not (isinstance(spec, LagWindowSpec) and spec.window in ("bartlett", "parzen")):
         spec = LagWindowSpec(window="parzen")
     taper = window_estimator(values, spec)
-    size = 8 * values.size * values.shape[1] * ((taper.spec.lags or 0) + 1)
+    each_lag = 8 * values.size * values.shape[1]
+    size = each_lag * ((taper.spec.lags or 0) + 1)
     if size > _MOST_BAND_BYTES:
         raise MacrofitError(
             "bootstrap_too_large",
             f"The Cholesky factor for {taper.describe()} would take {size / 1e6:.0f} MB, and the "
             f"limit is {_MOST_BAND_BYTES / 1e6:.0f} MB.",
-            hint="Use a Bartlett or Parzen window with fewer lags, or another bootstrap.",
+            hint="Use another bootstrap, or a Bartlett or Parzen window with fewer than "
+            f"{_MOST_BAND_BYTES // each_lag} lags.",
             pointer="/options/spectrum",
         )
     return CholeskyBootstrap(values, taper, parametric)

@@ -10,7 +10,7 @@ from macrofit.spectra.estimators import Estimator
 from macrofit.spectra.planes import Grid
 from macrofit.spectra.streams import replication_rngs
 
-_BATCH, _BATCH_CELLS = 64, 1_500_000
+BATCH, _BATCH_CELLS = 64, 650_000
 _CHUNK, _CHUNK_COST = 256, 8_000_000
 
 
@@ -29,7 +29,7 @@ def replicate(
     length, series = bootstrap.values.shape
     lags = getattr(estimator.spec, "lags", 0)
     moments = (series * (lags + 1)) ** 2 if estimator.spec.method == "var" else series**2 * lags
-    size = min(_BATCH, max(1, _BATCH_CELLS // max(length * series, moments)))
+    size = min(BATCH, max(1, _BATCH_CELLS // max(length * series, moments)))
     rngs = replication_rngs(seed, run, *stream)
     _keep_freed_memory()
     for start in range(0, len(run), size):
@@ -40,4 +40,4 @@ def _keep_freed_memory() -> None:
     """glibc keeps freed memory for reuse only up to twice the largest block that it has seen
     freed. Unless that is more than a batch, a quarter of the time goes on faulting pages in again.
     """
-    np.empty(_BATCH_CELLS)
+    np.empty(2 * _BATCH_CELLS)

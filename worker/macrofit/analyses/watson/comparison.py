@@ -12,6 +12,7 @@ import numpy as np
 from macrofit.analyses.spectral import FilteredModel, densities
 from macrofit.analyses.watson.options import Filter
 from macrofit.arrays import Complexes, Flags, Floats
+from macrofit.schemas.errors import MacrofitError, json_pointer
 from macrofit.spectra.estimators import Estimator
 from macrofit.spectra.frequencies import band_limits
 from macrofit.spectra.quadrature import Quadrature, adapt
@@ -46,7 +47,16 @@ class Comparison:
 
         quadrature = adapt(integrands, [end for v in views.values() for end in band_limits(v.band)])
         factors = estimator.factor(quadrature.frequencies), model.factor(quadrature.frequencies)
-        return cls(estimator, model, weights, views, quadrature, *factors)
+        comparison = cls(estimator, model, weights, views, quadrature, *factors)
+        for label, variances in zip(views, diagonal(comparison.data_moments), strict=True):
+            if not variances.min() > 1e-200:
+                raise MacrofitError(
+                    "empty_band",
+                    f"The view '{label}' lets none of the data's variance through.",
+                    hint="Give it a wider band, or a larger `hp`.",
+                    pointer=json_pointer("options", "views", label),
+                )
+        return comparison
 
     @cached_property
     def gains(self) -> Complexes:

@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 
 from macrofit.arrays import Floats
+from macrofit.spectra.replicating import BATCH
 from macrofit.spectra.tunnels.curves import Tunnel
 from macrofit.spectra.tunnels.experiment import LABEL, Experiment, require_finite, tail_rank
 from macrofit.work import Monitor, Payload, Plan, Stage
 
 _MOST_STORED_CELLS = 4_000_000
-_MOST_HELD_CELLS = 6_000_000
-_SPARE = 256
+_MOST_HELD_CELLS = 4_000_000
+_SPARE = BATCH  # Room for the most replications that can come at once.
 
 
 def percentile_tunnel(experiment: Experiment, tail: float) -> Plan[Tunnel]:

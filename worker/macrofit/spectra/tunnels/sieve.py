@@ -37,7 +37,7 @@ def long_order(values: Floats, names: Sequence[str] = ()) -> int:
     if series > 1:
         needed = max(needed, *(short_order(column[:, None]) for column in values.T))
     order = max(needed, 3) + round(length ** (1 / 3))
-    return max(1, min(order, length // (3 * series + 1), 600 // series))
+    return max(1, min(order, (length - 1) // (3 * series + 1), 600 // series))
 
 
 def allowance(needed: int, used: int) -> float:
