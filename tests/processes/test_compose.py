@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import httpx
@@ -34,6 +35,11 @@ def services(text=TEXT, **variables):
         return variables[name] if operator == "?" else variables.get(name, default)
 
     return yaml.safe_load(re.sub(r"\$\{(\w+):([?-])([^}]*)\}", value, text))["services"]
+
+
+def test_the_file_meets_the_compose_specification():
+    schema = ["--builtin-schema", "vendor.compose-spec", ROOT / "docker-compose.yml"]
+    subprocess.run([sys.executable, "-m", "check_jsonschema", *schema], check=True)
 
 
 def test_the_file_and_the_image_agree_with_the_project():

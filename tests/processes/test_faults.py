@@ -40,6 +40,12 @@ def pid_of(service, name):
     return service.directory.published()["processes"][name]
 
 
+def restart_server(service):
+    before = pid_of(service, "redis")
+    kill(before)
+    until(lambda: service.directory.published()["processes"].get("redis", before) != before)
+
+
 def assert_gone(pids):
     until(lambda: not set(pids) & set(process_table()), 20, 0.1)
 
@@ -69,13 +75,20 @@ def test_a_killed_gateway(service):
 
 def test_a_killed_embedded_server(service):
     id, finished = halfway(service)
-    before = pid_of(service, "redis")
-    kill(before)
-    until(lambda: service.directory.published()["processes"].get("redis", before) != before)
+    restart_server(service)
     assert_recovers(service, id, finished)
 
 
+def test_a_chunk_that_outlasts_its_lease_and_a_restart_of_the_server_runs_once(service):
+    id = service.submit(scripted(seconds=2 * service.settings.lease_seconds))
+    until(lambda: chunks_started(service, id))
+    restart_server(service)
+    until(lambda: service.http.get(f"/v1/jobs/{id}?wait=5").json()["status"] == "succeeded")
+    assert len(chunks_started(service, id)) == 1
+
+
 def test_a_lost_message_is_sent_again(service):
+    service.run(scripted())
     worker = pid_of(service, "compute")
     os.kill(worker, signal.SIGSTOP)
     try:

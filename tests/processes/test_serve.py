@@ -1,5 +1,6 @@
 """Starting and stopping."""
 
+import shutil
 import signal
 import socket
 import stat
@@ -77,6 +78,24 @@ def test_what_cannot_start_says_why(tmp_path, redis_url):
     said = refusal("gateway", MACROFIT_REDIS_URL=redis_url.replace("//", "//:mistaken@"))
     assert "Cannot use Redis" in said
     assert "mistaken" not in said
+
+
+def test_a_process_that_cannot_start_is_not_tried_for_ever(tmp_path):
+    (tmp_path / "celery.py").write_text("raise SystemExit('a broken installation')")
+    said = refusal("serve", "--data-dir", tmp_path, "--port", 0, PYTHONPATH=str(tmp_path))
+    assert "dies as it starts" in said
+
+
+@pytest.mark.skipif(not shutil.which("redis-cli"), reason="needs redis-cli on PATH")
+def test_a_snapshot_is_restored_as_the_manual_says(tmp_path):
+    snapshot = tmp_path / "new" / "valkey" / "appendonly.aof"
+    snapshot.parent.mkdir(parents=True)
+    with connected(Settings(data_dir=tmp_path / "old")) as settings, connect(settings) as redis:
+        redis.set("record", "kept")
+        socket_path = settings.redis_url.removeprefix("unix://")
+        subprocess.run(["redis-cli", "-s", socket_path, "--rdb", snapshot], check=True)
+    with connected(Settings(data_dir=tmp_path / "new")) as settings, connect(settings) as redis:
+        assert redis.get("record") == b"kept"
 
 
 @pytest.mark.parametrize("ending", ["exit", "SIGKILL"])

@@ -43,7 +43,13 @@ def create_celery(settings: Settings, queue: str) -> Any:
         redbeat_lock_timeout=round(3 * poll + 5),
         beat_max_loop_interval=poll,
         # One entry for all schedules, since a RedBeat entry cannot have a time zone of its own.
-        beat_schedule={"schedules": {"task": layout.SCHEDULES_TASK, "schedule": poll}},
+        beat_schedule={
+            "schedules": {
+                "task": layout.SCHEDULES_TASK,
+                "schedule": poll,
+                "options": {"expires": 600},
+            }
+        },
     )
     return app
 

@@ -17,9 +17,11 @@ from macrofit_service.processes.health import responds
 from macrofit_service.processes.listening import listen, local_url
 from macrofit_service.processes.supervisor import Child, stop, stop_signal, supervise
 from macrofit_worker.connection import connect
+from macrofit_worker.layout import key
 from macrofit_worker.settings import Settings
 
 _REDIS_PATIENCE_SECONDS = 10
+_TRIES_TO_START = 4
 
 _log = logging.getLogger(__name__)
 
@@ -34,6 +36,8 @@ def serve(settings: Settings, stopping: threading.Event | None = None) -> int:
             lock = stack.enter_context(directory.locked())
             servers = [stack.enter_context(embedded_server(directory, settings, lock))]
             settings = settings.with_redis(directory.redis_url)
+            with connect(settings) as redis:  # Those of a killed service must not count as ready.
+                redis.delete(key("workers"))
         else:
             _check_server(settings)
         # Workers take longest to load, so they start first.
@@ -92,6 +96,7 @@ class _Announcer:
     def __call__(self) -> None:
         now = time.monotonic()
         if not self._ready and now >= self._next_look:
+            self._give_up_on_a_broken_start()
             self._next_look = now + min((now - self._started) / 50, 1)
             self._ready = responds(self._url, "/readyz", timeout=0.5)
             if self._ready:
@@ -101,6 +106,12 @@ class _Announcer:
         if self._directory and state != self._published:
             self._directory.publish(**state)
             self._published = state
+
+    def _give_up_on_a_broken_start(self) -> None:
+        for each in self._children:
+            if each.quick_deaths >= _TRIES_TO_START:
+                detail = f"The {each.name} process dies as it starts; its messages are above."
+                raise MacrofitError("service_failed", detail, status=503)
 
 
 def _run(children: Sequence[Child]) -> int:

@@ -107,6 +107,7 @@ def embedded_server(directory: DataDirectory, settings: Settings, lock: int) -> 
         "logfile": "server.log",
         "loglevel": "warning",
         "save": "",
+        "repl-diskless-sync-delay": 0,  # A backup with `redis-cli --rdb` starts at once.
         "appendonly": "yes",
         "appendfsync": settings.fsync,
         "maxmemory": int(settings.storage_bytes),

@@ -18,6 +18,7 @@ class _Server(uvicorn.Server):
 def run_gateway(settings: Settings, listener: socket.socket) -> int:
     config = uvicorn.Config(
         create_app(settings),
+        http="h11",  # It caps the size of a request's head, which httptools does not.
         lifespan="on",
         log_config=None,
         access_log=False,
