@@ -143,6 +143,12 @@ def test_a_script_among_the_includes_is_interpreted():
     assert (found["rho"], found["a"]) == (0.5, 3)
 
 
+def test_a_function_among_the_includes_is_not_taken_for_a_script():
+    source = autoregression("rho = 0.5;\nvalues;")
+    found = warnings(source, includes={"values.m": "function values\nh = 1;\nend"})
+    assert "`values` (line 3)" in found["skipped_code_may_matter"]
+
+
 def test_skipped_lines_are_listed():
     found = warnings(autoregression("rho = 0.5;\nclose all\nx = 2;\nz = own(x);\nadjust(x);"))
     listed = "`close all` (line 3), `z = own(x)` (line 5) and `adjust(x)` (line 6)"

@@ -13,7 +13,7 @@ from macrofit.expressions.tree import Call, Expression, Name
 from macrofit.models.dynare.matlab.arrays import NotRunError, Value, require, row, scalar, text
 from macrofit.models.dynare.matlab.evaluator import Evaluator, is_dynare_struct, understood
 from macrofit.models.dynare.matlab.grammar import TEXT
-from macrofit.models.dynare.program import Matlab
+from macrofit.models.dynare.program import Kind, Matlab
 from macrofit.models.dynare.workspace import Workspace
 
 _HARMLESS_WORDS = """addpath axis beep box cd clc clear clearvars clf close copyfile dbstop delete
@@ -198,7 +198,7 @@ class Effects:
         workspace = self.workspace
         for name in workspace.parameter_names if names is None else names:
             workspace.steps += 1
-            if name in workspace.file.symbols:
+            if workspace.file.symbols.get(name) is Kind.PARAMETER:
                 workspace.set_parameter(name, workspace.unknown(name, why))
 
     def lose_shock_sizes(self, names: Iterable[str], why: str) -> None:

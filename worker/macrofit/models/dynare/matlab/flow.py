@@ -108,7 +108,9 @@ class Flow:
                 argument = text(self.evaluator.value(step.value.arguments[0]))
                 code = argument if word == "eval" else self._script(argument)
             self.workspace.steps += len(code) // 10
-            return script_steps(code)
+            steps = script_steps(code)
+            require(not any(_is_function(each) for each in steps[:1]))
+            return steps
         except (NotRunError, MacrofitError):
             return None
 
@@ -121,7 +123,7 @@ class Flow:
 
     def _block(self, block: Control) -> None:
         first = block.branches[0]
-        if first.keyword == "function" or not self._has_effect(block):
+        if _is_function(block) or not self._has_effect(block):
             self.effects.note_skipped(first.header)
         elif first.keyword == "try":
             unseen = self.effects.skips
@@ -216,6 +218,10 @@ class Flow:
             self.workspace.steps += 1
             self.workspace.set_variable(loop.header.assigned[0], item)
             yield
+
+
+def _is_function(step: Step) -> bool:
+    return isinstance(step, Control) and step.branches[0].keyword == "function"
 
 
 def _is_among(subject: Value, case: Value) -> Expression:

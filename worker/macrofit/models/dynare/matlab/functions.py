@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,7 @@ ELEMENTWISE |= {name: _named(name) for name in (*FUNCTIONS, "+", "-", "neg")}
 ELEMENTWISE |= {f".{name}": _named(name) for name in "*/^"}
 
 # These have no formula in the expression language, so their arguments are held at their values.
-AT_FIXED_VALUES: dict[str, Callable[..., float]] = {
+AT_FIXED_VALUES: dict[str, Any] = {
     "gamma": math.gamma,
     "gammaln": math.lgamma,
     "factorial": lambda n: math.gamma(n + 1),
@@ -159,7 +160,7 @@ def _parameter(arrays: Arrays, name: Value) -> Value:
     return arrays.workspace.declared(text(name))
 
 
-SHAPED: dict[str, Callable[..., Value]] = {
+SHAPED: dict[str, Any] = {
     ":": Arrays.span,
     "[,]": lambda arrays, *items: arrays.joined(1, items),
     "[;]": lambda arrays, *rows: arrays.joined(0, rows),
