@@ -191,6 +191,12 @@ def test_a_band_must_have_power_and_be_tested():
     assert (error.code, error.pointer) == ("too_few_frequencies", "/options/bands/slow")
 
 
+def test_too_few_replications_do_not_acquit_a_model():
+    result = lr_test(cyclical(200), replications=3)
+    assert "the model is rejected" in result.summary[0]
+    assert "few_replications" in codes(result)
+
+
 def test_data_tied_by_an_identity_are_refused():
     data = autoregression(60)
     assert refusal({"y": data, "z": 2 * data}, PAIR, call=lr_test).code == "collinear_series"

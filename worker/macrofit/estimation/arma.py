@@ -32,7 +32,7 @@ class Arma:
         above, below = (
             np.polyval(each[::-1], shift) for each in (self.moving_average, self.autoregressive)
         )
-        return self.stderr / math.sqrt(2 * math.pi) * above / below
+        return (self.stderr / math.sqrt(2 * math.pi) * above / below).astype(complex)
 
     def largest_root(self) -> float:
         roots = [*np.roots(self.autoregressive), *np.roots(self.moving_average)]

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from macrofit.arrays import Floats, Integers
+from macrofit.arrays import Flags, Floats, Integers
 from macrofit.models.state_space import StateSpace
 from macrofit.series.sample import Sample
 from macrofit.spectra.frequencies import Band, in_band
@@ -33,7 +33,7 @@ class Grid:
         gain = sample.filter_gain(2 * np.pi * indices / length)
         weights = _mirror_images(indices, length)
         kept = (gain > 0).all(axis=1) & ((indices > 0) | include_zero)
-        return cls(length, indices, weights, gain).weighted(kept * 1.0)
+        return cls(length, indices, weights, gain).weighted(kept)
 
     @cached_property
     def frequencies(self) -> Floats:
@@ -53,7 +53,7 @@ class Grid:
         """Whether every frequency has its natural weight."""
         return np.array_equal(self.weights, _mirror_images(self.indices, self.length))
 
-    def weighted(self, factors: Floats) -> "Grid":
+    def weighted(self, factors: Floats | Flags) -> "Grid":
         """Multiply the weights, and drop the frequencies left with none."""
         kept = factors > 0
         return Grid(
@@ -61,7 +61,7 @@ class Grid:
         )
 
     def within(self, band: Band | None) -> "Grid":
-        return self.weighted(in_band(self.frequencies, band) * 1.0)
+        return self.weighted(in_band(self.frequencies, band))
 
     def reweighted(self, bands: Sequence[tuple[Band, float]]) -> "Grid":
         """Give each band its weight; a later band prevails, and other frequencies keep theirs."""
@@ -72,7 +72,7 @@ class Grid:
 
     def interior(self) -> "Grid":
         """The frequencies strictly between 0 and pi, each counted once."""
-        return self.weighted(0.5 * ((self.indices > 0) & (2 * self.indices < self.length)))
+        return self.weighted(np.where(_mirror_images(self.indices, self.length) == 2, 0.5, 0.0))
 
     def factor(self, space: StateSpace) -> Floats:
         """The planes (2, N, shocks, F) of a model's spectral factor, before the data's filters."""

@@ -30,7 +30,11 @@ def quasi_newton(
     gradient, tolerance = slopes.slope * slopes.step, TOLERANCE * trials.size(loss)
     floor = np.abs(gradient) * slopes.step / (_LONGEST_MOVE * box.width) + 1e-3 * tolerance
     hessian = np.diag(np.maximum(np.abs(slopes.curvature) * slopes.step**2, floor))
-    moving = [(axis, *row) for axis, row in enumerate(axes.T.tolist()) if not slopes.idle[axis]]
+    moving = [
+        (axis, low, high, step)
+        for axis, (low, high, step) in enumerate(axes.T.tolist())
+        if not slopes.idle[axis]
+    ]
     held, slow_steps = slopes.idle.copy(), 0
     while slow_steps < 4:
         promised = _newton_move(hessian, gradient, values, axes, held, move)

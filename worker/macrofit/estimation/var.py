@@ -25,7 +25,7 @@ class WhittleVar:
     def spectral_factor(self, frequencies: Floats) -> Complexes:
         shifts = _shifts(frequencies, self.coefficients.shape[1] // len(self.root))
         polynomial = _polynomial(self.coefficients, shifts)
-        return np.linalg.inv(polynomial) @ self.root / math.sqrt(2 * math.pi)
+        return (np.linalg.inv(polynomial) @ self.root / math.sqrt(2 * math.pi)).astype(complex)
 
 
 def fit_whittle_var(

@@ -30,6 +30,7 @@ from macrofit.schemas.errors import json_pointer, listing
 from macrofit.schemas.options.estimate import EstimateOptions
 from macrofit.schemas.result import Row
 from macrofit.series.sample import Sample
+from macrofit.spectra.frequencies import Band
 from macrofit.work import Monitor, Plan, replication_rng
 
 _GRADIENT_DRAWS = 100
@@ -47,13 +48,14 @@ _TITLES = {
 def plan(inputs: Inputs, options: EstimateOptions) -> Plan[Report]:
     model, sample, report = inputs.model, inputs.sample, Report()
     box = model_box(model, inputs.request.model, options)
-    bands = {None: options.periods} | options.bands
-    problems = {}
-    for label, band in bands.items():
-        place = json_pointer("options", *(["periods"] if label is None else ["bands", label]))
-        criterion = read_criterion(sample, options, band, place)
-        problems[label] = make_problem(model, sample, box, criterion, options, place)
-    problem = problems.pop(None)
+
+    def problem_on(band: Band | None, *place: str) -> Problem:
+        pointer = json_pointer("options", *place)
+        criterion = read_criterion(sample, options, band, pointer)
+        return make_problem(model, sample, box, criterion, options, pointer)
+
+    problem = problem_on(options.periods, "periods")
+    problems = {label: problem_on(band, "bands", label) for label, band in options.bands.items()}
     bootstrap = resampler(problem, sample, options) if options.replications else None
 
     optimum = yield from problem.fit(inputs.seed)

@@ -99,7 +99,8 @@ def _tabulate(report: Report, box: Box, estimate: Floats, draws: Floats, level: 
     errors, bias = draws.std(axis=0, ddof=1), draws.mean(axis=0) - estimate
     at_bound = box.at_bound(draws).mean(axis=0)
     # A parameter that the criterion ignores stays where each descent began.
-    ignored = np.isin(box.names, [row["name"] for row in report.tables.get("flat_directions", ())])
+    flat = {row["name"] for row in report.tables.get("flat_directions", ())}
+    ignored = np.array([name in flat for name in box.names])
     # Nor is a parameter known exactly because a bound held it in every sample.
     ignored |= errors <= 1e-9 * box.width
     columns = {"std_error": errors, "lower": lower, "upper": upper, "bias": bias}

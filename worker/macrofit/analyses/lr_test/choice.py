@@ -79,11 +79,13 @@ def _other_model(
             error.pointer = f"{_POINTER}{error.pointer}"
         raise error.at(_POINTER) from None
     inputs.warnings += [*model.warnings, *model.notices(box.names)]
-    blank = {"parameters": {}}
-    same = spec.model is None or (
-        own and spec.model.model_copy(update=blank) == own.model_copy(update=blank)
+    own_text, other_text = (
+        each.model_dump(exclude={"parameters"}) if each else None
+        for each in (own, spec.model or own)
     )
-    nested = bool(same) and _restricts(tested, problem) if spec.nested is None else spec.nested
+    nested = spec.nested
+    if nested is None:
+        nested = own_text == other_text and _restricts(tested, problem)
     return OtherModel(problem, nested)
 
 

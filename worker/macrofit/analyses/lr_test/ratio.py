@@ -20,6 +20,7 @@ from macrofit.series.sample import Sample
 from macrofit.spectra.frequencies import Band, in_band
 
 _SIZE = 0.05
+_FEWEST_REPLICATIONS = 19  # with which a p-value can fall to that size
 _MOST_STRETCHES = 3
 
 
@@ -61,7 +62,7 @@ def band_members(sample: Sample, options: LrTestOptions, grid: Grid) -> dict[str
             label: each if each is cycle else each & ~cycle for label, each in members.items()
         }
         members = {label: each for label, each in members.items() if each.any()}
-    return {label: each * 1.0 for label, each in members.items()}
+    return {label: each.astype(float) for label, each in members.items()}
 
 
 def report_ratio(
@@ -177,6 +178,8 @@ def _verdict(test: Row, title: str, criterion: Whittle) -> str:
     text = f"Against {title}{each}, the likelihood ratio statistic is {test['statistic']:.1f}"
     text += f" on {test['df']} degree{'s' * (test['df'] != 1)} of freedom" if test["df"] else ""
     values = {"bootstrap": test["bootstrap_p_value"], "chi-square": test["p_value"]}
+    if isinstance(test["replications"], int) and test["replications"] < _FEWEST_REPLICATIONS:
+        del values["bootstrap"]
     known = {kind: value for kind, value in values.items() if isinstance(value, float)}
     if known:
         verdict = "rejected" if next(iter(known.values())) <= _SIZE else "not rejected"
@@ -229,7 +232,8 @@ def _name_stretches(
 
 def _steepest_runs(parts: Floats) -> list[slice]:
     """Runs of frequencies that most exceed their even share, each with a tenth of the total."""
-    total, runs = parts.sum(), []
+    total = parts.sum()
+    runs: list[slice] = []
     excess = parts - 1.5 * total / len(parts) if len(parts) > 1 else parts.copy()
     while total > 1e-6 and len(runs) < _MOST_STRETCHES:
         climb = np.r_[0, excess.cumsum()]
@@ -281,6 +285,6 @@ def _warn(
             f"{failed} of {options.replications} replications found no solution and were left out."
         )
         report.warn("replications_failed", text)
-    if 0 < len(ratio.draws) < 19:
+    if 0 < len(ratio.draws) < _FEWEST_REPLICATIONS:
         text = f"With {len(ratio.draws)} replications the p-value cannot fall to 5%."
         report.warn("few_replications", f"{text} Use at least 199.")
