@@ -81,7 +81,8 @@ def test_what_cannot_start_says_why(tmp_path, redis_url):
 
 
 def test_a_process_that_cannot_start_is_not_tried_for_ever(tmp_path):
-    (tmp_path / "celery.py").write_text("raise SystemExit('a broken installation')")
+    broken = "import os, sys\nif 'macrofit_service.processes' in sys.orig_argv: os._exit(1)"
+    (tmp_path / "sitecustomize.py").write_text(broken)
     said = refusal("serve", "--data-dir", tmp_path, "--port", 0, PYTHONPATH=str(tmp_path))
     assert "dies as it starts" in said
 

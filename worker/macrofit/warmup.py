@@ -20,6 +20,13 @@ _TWO_SHOCKS = _RBC | {"measurement": {"errors": {"dc": {"stderr": 0.002}}}}
 _DATA = {"dataset": "us_macro", "start": "2005Q1", "end": "2019Q4"}
 _OUTPUT = _DATA | {"series": {"dq": "diff(log(gdp / pop))"}}
 _TWO_SERIES = _DATA | {"series": {"dq": "diff(log(gdp))", "dc": "diff(log(consumption))"}}
+# Its steady state must be searched for, and it has a unit root that cancels.
+_NONLINEAR = {
+    "type": "dynare",
+    "source": "var dq z k; varexo e; parameters a; a = 0.5;"
+    "model; z = z(-1) + e; k = a * k(-1) + (1 - a) * z; exp(dq) = a + 1 + z - k; end;"
+    "shocks; var e; stderr 0.01; end;",
+}
 
 REQUESTS: list[dict[str, Any]] = [
     {"analysis": "solve", "model": _RBC, "options": {"horizon": 2}},
@@ -35,13 +42,19 @@ REQUESTS: list[dict[str, Any]] = [
         "data": {"columns": {"dq": [0.01, None, 0.02, -0.01]}},
         "options": {"criterion": "exact"},
     },
+    {
+        "analysis": "estimate",
+        "model": _NONLINEAR,
+        "data": _OUTPUT,
+        "options": {"free": {"a": [0.2, 0.8]}, "optimizer": "local"},
+    },
     {"analysis": "lr_test", "model": _RBC, "data": _OUTPUT, "options": {"replications": 1}},
+    {"analysis": "watson", "model": _TWO_SHOCKS, "data": _TWO_SERIES, "options": {"draws": 2}},
     {
         "analysis": "control",
         "model": {"type": "catalog", "name": "chow_rbc"},
         "options": {"about": {"log_tfp": 1.5, "capital": 10, "consumption": 1.8, "hours": 0.22}},
     },
-    {"analysis": "watson", "model": _TWO_SHOCKS, "data": _TWO_SERIES, "options": {"draws": 2}},
     {"analysis": "tunnels", "data": _TWO_SERIES, "options": {"replications": 10}},
     {
         "analysis": "tunnels",

@@ -40,11 +40,12 @@ class Submission:
 
 
 def _label(request: Request, datasets: tuple[str, ...]) -> str:
-    model = request.model and (
-        getattr(request.model, "name", None) or f"{request.model.type} model"
-    )
-    data = request.data and (", ".join(datasets) or "inline data")
-    return " on ".join(filter(None, [model, data]))[:200]
+    parts = []
+    if request.model:
+        parts.append(getattr(request.model, "name", None) or f"{request.model.type} model")
+    if request.data:
+        parts.append(", ".join(datasets) or "inline data")
+    return " on ".join(parts)[:200]
 
 
 @dataclass(frozen=True)

@@ -109,7 +109,7 @@ class _Announcer:
 
     def _give_up_on_a_broken_start(self) -> None:
         for each in self._children:
-            if each.quick_deaths >= _TRIES_TO_START:
+            if each.deaths >= _TRIES_TO_START:
                 detail = f"The {each.name} process dies as it starts; its messages are above."
                 raise MacrofitError("service_failed", detail, status=503)
 

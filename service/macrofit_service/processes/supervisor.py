@@ -30,7 +30,8 @@ class Child:
     descriptors: Sequence[int] = ()
     grace_seconds: float = 10
     process: "subprocess.Popen[bytes] | None" = None
-    quick_deaths: int = 0
+    deaths: int = 0
+    _quick_deaths: int = 0
     _guard: "subprocess.Popen[bytes] | None" = None
     _changed_at: float = 0.0
 
@@ -56,9 +57,10 @@ class Child:
         if self.process is not None and (code := self.process.poll()) is not None:
             _log.warning("The %s process died; starting another", self.name, extra={"status": code})
             self.kill()
+            self.deaths += 1
             young = now - self._changed_at < _STEADY_SECONDS
-            self.quick_deaths, self._changed_at = (self.quick_deaths + 1 if young else 0), now
-        pause = min(0.1 * 2 ** min(self.quick_deaths, 10), _LONGEST_PAUSE)
+            self._quick_deaths, self._changed_at = (self._quick_deaths + 1 if young else 0), now
+        pause = min(0.1 * 2 ** min(self._quick_deaths, 10), _LONGEST_PAUSE)
         if self.process is None and now - self._changed_at >= pause:
             self.start()
 
