@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 from macrofit.analyses.inputs import Inputs
 from macrofit.analyses.report import Report
 from macrofit.schemas.request import Request, parse_request
-from macrofit.schemas.result import Cell, FigureLink, Provenance, Result, Row
+from macrofit.schemas.result import Cell, FigureLink, Provenance, Result, Row, Tables
 from macrofit.series.load import DatasetSource
 from macrofit.series.sample import Sample
 from macrofit.work import Monitor, Plan, complete
@@ -40,13 +40,11 @@ def plan(request: Request, datasets: DatasetSource | None = None) -> Plan[Result
     report: Report = (yield from answer) if isinstance(answer, Generator) else answer
     sample = inputs.sample_read
     tables = report.tables | ({"sample": [_describe(sample)]} if sample else {})
+    _make_plain(tables)
     return Result.model_construct(
         analysis=request.analysis,
         summary=report.summary,
-        tables={
-            name: [{key: _cell(value) for key, value in row.items()} for row in table]
-            for name, table in tables.items()
-        },
+        tables=tables,
         figures=[FigureLink(name=name, title=title) for name, title in report.figures.items()],
         warnings=list(dict.fromkeys([*inputs.warnings, *report.warnings])),
         provenance=Provenance(
@@ -72,6 +70,15 @@ def _describe(sample: Sample) -> Row:
         "frequency": sample.frequency,
         "unit": sample.unit,
     }
+
+
+def _make_plain(tables: Tables) -> None:
+    """Turn NumPy scalars into Python's, and NaN and infinities into None."""
+    for table in tables.values():
+        for row in table:
+            for key, value in row.items():
+                if type(value) is not str and not (type(value) is float and math.isfinite(value)):
+                    row[key] = _cell(value)
 
 
 def _cell(value: Any) -> Cell:
