@@ -8,6 +8,7 @@ import numpy as np
 
 from macrofit.analyses.checks import require_variation, singularity
 from macrofit.analyses.searching import read_box
+from macrofit.analyses.unfiltered import require_unfiltered
 from macrofit.arrays import Floats
 from macrofit.estimation.criteria import Criterion, Distance, Exact, Likelihood, Whittle
 from macrofit.estimation.grid import Grid
@@ -137,15 +138,11 @@ def _refuse_unused(options: EstimateOptions) -> None:
 
 
 def _refuse_filters(sample: Sample) -> None:
-    for name, filters in zip(sample.names, sample.hp_filters, strict=True):
-        if filters:
-            raise MacrofitError(
-                "filtered_data",
-                f"Series '{name}' is HP-filtered, and the exact likelihood cannot put the model "
-                "through that two-sided filter.",
-                hint="Use the criterion `whittle`, which does; or use growth rates or detrend(x).",
-                pointer=json_pointer("data", "series", name),
-            )
+    try:
+        require_unfiltered(sample)
+    except MacrofitError as error:
+        error.hint = f"The criterion `whittle` gives the model the same filter. {error.hint}"
+        raise
 
 
 def _element_weights(sample: Sample, options: EstimateOptions) -> Floats:
