@@ -24,6 +24,7 @@ from macrofit.analyses.watson.comparison import Comparison, measures
 from macrofit.analyses.watson.options import read_views, read_weights
 from macrofit.schemas.request import parse_request
 from macrofit.schemas.spectrum import VarSpec
+from macrofit.spectra.estimators import wishart_roots
 from macrofit.spectra.fitting import fit_estimator, fit_var_estimator
 from macrofit.spectra.frequencies import fourier_frequencies
 from macrofit.spectra.streams import replication_rngs
@@ -138,13 +139,10 @@ def drawn_filters(var, run):
     used, series = var.residuals.shape
     size, rngs = series * var.lags, replication_rngs(SEED, run)
     normal = np.array([rng.standard_normal((series, size + series)) for rng in rngs])
-    chi_square = np.array([rng.chisquare(used - series + 1, series) for rng in rngs])
-    chi_square += (np.tril(normal[:, :, size:], -1) ** 2).sum(axis=1)
-    bartlett = np.triu(normal[:, :, size:], 1) + np.sqrt(chi_square)[:, None] * np.eye(series)
     noise = np.zeros((len(run), series, series + size))
     noise[:, :, series:] = normal[:, :, :size] @ np.linalg.inv(var.regressor_root).T
     centre = np.linalg.solve(np.linalg.cholesky(var.covariance), np.hstack(var.polynomial()))
-    filters = bartlett @ (centre - noise) / np.sqrt(used)
+    filters = wishart_roots(normal[:, :, size:], used) @ (centre - noise)
     return filters.reshape(len(run), series, -1, series).swapaxes(1, 2)
 
 

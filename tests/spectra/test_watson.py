@@ -112,6 +112,7 @@ def test_the_quadrature_finds_the_variance_under_a_sharp_peak(rho):
 def test_the_quadrature_tells_which_integral_diverges():
     rule = adapt(lambda w: np.column_stack([w**-2, (w > 0.3) * w**-2]), [0.3])
     assert rule.diverges.tolist() == [True, False]
+    assert rule.frequencies.min() > 1e-3
     inside = rule.frequencies > 0.3
     assert rule.weights[inside] @ rule.frequencies[inside] ** -2 == pytest.approx(
         1 / 0.3 - 1 / np.pi

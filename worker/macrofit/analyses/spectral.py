@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from macrofit.analyses.checks import unit_warnings
 from macrofit.analyses.inputs import Inputs
@@ -67,8 +68,8 @@ def densities(factor: Complexes) -> Floats:
     return (factor.real**2 + factor.imag**2).sum(axis=2)
 
 
-def flagged(sample: Sample, flags: Flags) -> list[str]:
-    return [name for name, flag in zip(sample.names, flags, strict=True) if flag]
+def flagged(sample: Sample, flags: ArrayLike) -> list[str]:
+    return [name for name, flag in zip(sample.names, np.ravel(flags), strict=True) if flag]
 
 
 def estimator_row(estimator: Estimator) -> Row:

@@ -132,15 +132,14 @@ class VarEstimator(Estimator):
         var = self.var
         used, series = var.residuals.shape
         size = series * var.lags
-        normal = np.array([rng.standard_normal((series, size + series)) for rng in rngs])
-        # Bartlett's triangle has n, n - 1, ... degrees of freedom on its diagonal.
-        chi_square = np.array([rng.chisquare(used - series + 1, series) for rng in rngs])
-        chi_square += (np.tril(normal[:, :, size:], -1) ** 2).sum(axis=1)
-        bartlett = np.triu(normal[:, :, size:], 1) + np.sqrt(chi_square)[:, None] * np.eye(series)
+        normal = np.empty((len(rngs), series, size + series))
+        for rng, drawn in zip(rngs, normal, strict=True):
+            rng.standard_normal(out=drawn)
         whitened = np.linalg.solve(np.linalg.cholesky(var.covariance), np.hstack(var.polynomial()))
         filters = np.tile(whitened, (len(rngs), 1, 1))
         filters[:, :, series:] -= normal[:, :, :size] @ np.linalg.inv(var.regressor_root).T
-        filters = (bartlett @ filters / np.sqrt(used)).reshape(len(rngs), series, -1, series)
+        filters = wishart_roots(normal[:, :, size:], used) @ filters
+        filters = filters.reshape(len(rngs), series, -1, series)
         return self._spectra_of(filters.transpose(1, 3, 0, 2), grid)
 
     def _spectra_of(self, filters: Floats, grid: Grid) -> Iterator[Floats]:
@@ -212,6 +211,18 @@ class PeriodogramEstimator(Estimator):
             part = transform[:, block][:, :, ordinates]
             smoothed = np.array([_between(row * part.conj(), edges) for row in part]) * scale
             yield np.array([smoothed.real, smoothed.imag], order="C")
+
+
+def wishart_roots(normal: Floats, degrees: int) -> Floats:
+    """Bartlett's triangles R (B, N, N) from standard normals, with R'R Wishart and of mean near I.
+
+    The chi-squares on the diagonal are cubes of normals (Wilson and Hilferty).
+    """
+    own, roots = np.arange(normal.shape[1]), np.triu(normal)
+    variance = 2 / (9 * (degrees - own))
+    cube_root = np.abs(1 - variance + np.sqrt(variance) * normal[:, own, own])
+    roots[:, own, own] = np.sqrt((degrees - own) * cube_root**3)
+    return roots / np.sqrt(degrees)
 
 
 def prewhiten(batch: Floats, coefficients: Floats) -> Floats:

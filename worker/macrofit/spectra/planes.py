@@ -68,51 +68,65 @@ def _powers(terms: int, frequencies: Floats) -> Floats:
 
 
 def inverse_gram(planes: Floats) -> Floats:
-    """(M* M)^-1 for each square M, which is overwritten. A singular M gives inf or NaN.
-
-    Gram-Schmidt gives M = Q R with no pivoting and without squaring the condition number.
-    """
+    """(M* M)^-1 for each square M, which is overwritten. A singular M gives inf or NaN."""
     flat = planes.reshape(*planes.shape[:3], -1)
     triangle = np.empty_like(flat)
-    _triangulate(flat, triangle)
-    _invert_gram(triangle, flat)
+    _gram(flat, triangle)
+    _factorise(triangle)
+    _invert_factors(triangle, flat)
     return flat.reshape(planes.shape)
 
 
 @vector_kernel
-def _triangulate(m: Floats, r: Floats) -> None:
-    """M* M = U* D U: the unit triangle U goes above the diagonal of r, and 1 / D on it."""
+def _gram(m: Floats, g: Floats) -> None:
+    """The upper triangle of M* M. Rows are taken four at a time, to load and store less often."""
     size, lanes = m.shape[2], m.shape[3]
     for j in range(size):
-        for n in range(lanes):
-            r[0, j, j, n] = 0.0
-        for i in range(size):
-            for n in range(lanes):
-                r[0, j, j, n] += m[0, i, j, n] ** 2 + m[1, i, j, n] ** 2
-        for n in range(lanes):
-            r[0, j, j, n] = 1.0 / r[0, j, j, n]
-        for k in range(j + 1, size):
-            real, imag, scale = r[0, j, k], r[1, j, k], r[0, j, j]
+        for k in range(j, size):
+            real, imag = g[0, j, k], g[1, j, k]
             for n in range(lanes):
                 real[n] = imag[n] = 0.0
-            for i in range(size):
-                ar, ai, br, bi = m[0, i, j], m[1, i, j], m[0, i, k], m[1, i, k]
+            for first in range(0, size - 3, 4):
                 for n in range(lanes):
-                    x = (ar[n] * br[n] + ai[n] * bi[n]) * scale[n]
-                    y = (ar[n] * bi[n] - ai[n] * br[n]) * scale[n]
-                    real[n] += x
-                    imag[n] += y
-            for i in range(size):
-                ar, ai, br, bi = m[0, i, j], m[1, i, j], m[0, i, k], m[1, i, k]
+                    x, y = real[n], imag[n]
+                    for step in range(4):
+                        i = first + step
+                        ar, ai, br, bi = m[0, i, j, n], m[1, i, j, n], m[0, i, k, n], m[1, i, k, n]
+                        x += ar * br + ai * bi
+                        y += ar * bi - ai * br
+                    real[n], imag[n] = x, y
+            for i in range(size - size % 4, size):
                 for n in range(lanes):
-                    x = ar[n] * real[n] - ai[n] * imag[n]
-                    y = ar[n] * imag[n] + ai[n] * real[n]
-                    br[n] -= x
-                    bi[n] -= y
+                    ar, ai, br, bi = m[0, i, j, n], m[1, i, j, n], m[0, i, k, n], m[1, i, k, n]
+                    real[n] += ar * br + ai * bi
+                    imag[n] += ar * bi - ai * br
 
 
 @vector_kernel
-def _invert_gram(r: Floats, f: Floats) -> None:
+def _factorise(g: Floats) -> None:
+    """G = U* D U in place: the unit triangle U goes above the diagonal, and 1 / D on it."""
+    size, lanes = g.shape[2], g.shape[3]
+    for j in range(size):
+        scale = g[0, j, j]
+        for n in range(lanes):
+            scale[n] = 1.0 / scale[n]
+        for k in range(size - 1, j, -1):
+            br, bi, pivot = g[0, j, k], g[1, j, k], g[0, k, k]
+            for n in range(lanes):
+                x, y, weight = br[n], bi[n], scale[n]
+                pivot[n] -= (x * x + y * y) * weight
+                br[n], bi[n] = x * weight, y * weight
+            for i in range(j + 1, k):
+                ar, ai, real, imag = g[0, j, i], g[1, j, i], g[0, i, k], g[1, i, k]
+                for n in range(lanes):
+                    x = ar[n] * br[n] + ai[n] * bi[n]
+                    y = ar[n] * bi[n] - ai[n] * br[n]
+                    real[n] -= x
+                    imag[n] -= y
+
+
+@vector_kernel
+def _invert_factors(r: Floats, f: Floats) -> None:
     """Solve U F = D^-1 U^-* from the last row up; the right side is zero above its diagonal."""
     size, lanes = r.shape[2], r.shape[3]
     for i in range(size - 1, -1, -1):

@@ -1,7 +1,7 @@
 """Nodes and weights for integrating spectra over (0, pi), refined where they have peaks."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,8 +27,16 @@ def adapt(integrands: Callable[[Floats], Floats], breaks: Iterable[float]) -> Qu
     """Halve Gauss-Legendre panels until that no longer changes any integral.
 
     `integrands` maps F frequencies to non-negative values (F, ...), which may jump at `breaks`.
-    No node falls on a break, at 0 or at pi.
+    No node falls on a break, at 0 or at pi, and none is spent on an integral that diverges.
     """
+    ends = list(breaks)
+    rule = _refine(integrands, ends)
+    if not rule.diverges.any():
+        return rule
+    return replace(_refine(lambda w: integrands(w) * ~rule.diverges, ends), diverges=rule.diverges)
+
+
+def _refine(integrands: Callable[[Floats], Floats], breaks: list[float]) -> Quadrature:
     edges = np.unique([*np.linspace(0, np.pi, _FIRST_PANELS + 1), *breaks])
     edges = edges[np.diff(edges, prepend=-1) > 1e-14]
     pending = np.column_stack([edges[:-1], edges[1:]])

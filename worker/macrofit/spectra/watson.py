@@ -44,6 +44,13 @@ class Match:
 
 
 def match(model_factor: Complexes, data_factor: Complexes, weight: Floats) -> Match:
+    if model_factor.shape[2] == 1:  # The SVD of one column is its direction and its length.
+        product = adjoint(data_factor) @ (weight @ model_factor)
+        length = np.linalg.norm(product, axis=1, keepdims=True)
+        gross = np.abs(adjoint(data_factor)) @ (np.abs(weight) @ np.abs(model_factor))
+        real = length > _NEGLIGIBLE * np.linalg.norm(gross, axis=1, keepdims=True)
+        direction = product * real / np.where(real, length, 1)
+        return Match(model_factor, data_factor, model_factor * real, direction)
     seen = _seen_by(weight, model_factor)
     left, sizes, right = np.linalg.svd(adjoint(data_factor) @ (weight @ seen), full_matrices=False)
     real = (sizes > 0)[:, None]

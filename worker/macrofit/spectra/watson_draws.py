@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from macrofit.arrays import Complexes, Floats
-from macrofit.kernels import vector_kernel
+from macrofit.kernels import inner_kernel, vector_kernel
 from macrofit.spectra.planes import to_planes
 
 _MOST_SWEEPS = 40
@@ -41,18 +41,29 @@ class Integrator:
         """Re sum of g Fy, and of g (Fxy + Fxy*), for planes of Fy; (B, 2, V, N, N)."""
         _, series, _, count, _ = spectra.shape
         moments = np.zeros((count, 2, self.gains.shape[3], series, series))
-        work = np.empty((2, 3 * series, *self.start.shape[2:]))
-        for draw in range(count):
-            if draw == 0 or work.shape[2] > 1:
-                work[:, : 2 * series] = self.start
-            _weigh(spectra, draw, work)
-            if work.shape[2] > 1:
-                _orthogonalise(work)
-            _integrate(spectra, draw, work, self.gains, moments[draw])
+        _integrate_draws(spectra, self.start, self.gains, moments)
         return moments
 
 
 @vector_kernel
+def _integrate_draws(spectra: Floats, start: Floats, gains: Floats, moments: Floats) -> None:
+    _, rows, columns, lanes = start.shape
+    work = np.empty((2, rows + rows // 2, columns, lanes))
+    spare = np.empty((3 + columns, lanes))
+    for draw in range(len(moments)):
+        if draw == 0 or columns > 1:  # One column is never rotated.
+            for part in range(2):
+                for i in range(rows):
+                    for k in range(columns):
+                        for n in range(lanes):
+                            work[part, i, k, n] = start[part, i, k, n]
+        _weigh(spectra, draw, work)
+        if columns > 1:
+            _orthogonalise(work, spare)
+        _integrate(spectra, draw, work, gains, spare, moments[draw])
+
+
+@inner_kernel
 def _weigh(spectra: Floats, draw: int, work: Floats) -> None:
     """Below Q and W Q in `work`, put P = Fy W Q."""
     series, lanes = spectra.shape[1], spectra.shape[4]
@@ -71,7 +82,7 @@ def _weigh(spectra: Floats, draw: int, work: Floats) -> None:
                     imag[n] += y
 
 
-@vector_kernel
+@inner_kernel
 def _inner(work: Floats, a: int, b: int, real: Floats, imag: Floats) -> None:
     """Element (a, b) of (W Q)* P."""
     series = work.shape[1] // 3
@@ -91,12 +102,11 @@ def _inner(work: Floats, a: int, b: int, real: Floats, imag: Floats) -> None:
             imag[n] += y
 
 
-@vector_kernel
-def _orthogonalise(work: Floats) -> None:
+@inner_kernel
+def _orthogonalise(work: Floats, spare: Floats) -> None:
     """Rotate pairs of columns until (W Q)* P is diagonal."""
     _, rows, columns, lanes = work.shape
-    squares = np.empty((columns, lanes))
-    cosine, real, imag = np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    cosine, real, imag, squares = spare[0], spare[1], spare[2], spare[3:]
     for _ in range(_MOST_SWEEPS):
         for a in range(columns):
             _inner(work, a, a, squares[a], imag)
@@ -131,11 +141,13 @@ def _orthogonalise(work: Floats) -> None:
             break
 
 
-@vector_kernel
-def _integrate(spectra: Floats, draw: int, work: Floats, gains: Floats, moments: Floats) -> None:
+@inner_kernel
+def _integrate(
+    spectra: Floats, draw: int, work: Floats, gains: Floats, spare: Floats, moments: Floats
+) -> None:
     """With Fxy = Q S^-1 P*, add to `moments` (2, V, N, N). It scales P on the way."""
     series, lanes, columns = spectra.shape[1], spectra.shape[4], work.shape[2]
-    scale, total = np.empty(lanes), np.empty(lanes)
+    scale, total = spare[0], spare[1]
     for k in range(columns):
         _inner(work, k, k, scale, total)
         for n in range(lanes):

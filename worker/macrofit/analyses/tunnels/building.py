@@ -176,7 +176,7 @@ def _sieve_warnings(raw: Sample, needed: int, used: int) -> list[Notice]:
             "use fewer series or a longer sample."
         )
         notices.append(Notice(code="few_lags", message=message))
-    if names := flagged(raw, np.array([bool(filters) for filters in raw.hp_filters])):
+    if names := flagged(raw, [bool(filters) for filters in raw.hp_filters]):
         message = (
             f"The HP filter of {listing(names)} could not be taken out before the VAR was fitted, "
             "so the tunnel is unreliable around the filter's cut-off and at longer periods. Apply "

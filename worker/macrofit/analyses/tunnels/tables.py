@@ -1,11 +1,14 @@
 """The tables of a `tunnels` result."""
 
+from itertools import groupby
+from operator import itemgetter
+
 import numpy as np
 
 from macrofit.analyses.report import rows
 from macrofit.analyses.spectral import FilteredModel, estimator_row
 from macrofit.analyses.tunnels.building import Built
-from macrofit.arrays import Flags, Floats
+from macrofit.arrays import Floats
 from macrofit.schemas.result import Row, Tables
 from macrofit.series.sample import Sample
 from macrofit.spectra.watson import adjoint
@@ -62,26 +65,16 @@ def _verdicts(
         **labels, share_outside=share * defined, p_value=_p_values(built, theory) * defined
     )
     departures: list[Row] = []
-    for curve, row in enumerate(curves):
-        sides = theory[curve] > built.tunnel.upper[curve], theory[curve] < built.tunnel.lower[curve]
-        found = [
-            (*run, side)
-            for flags, side in zip(sides, ("above", "below"), strict=True)
-            for run in _runs(flags)
-        ]
-        departures += [
-            {key: row[key] for key in labels}
-            | {"shortest": periods[stop - 1], "longest": periods[start]}
-            | {"side": side, "ordinates": stop - start}
-            for start, stop, side in sorted(found)
-        ]
+    sides = np.select(
+        [theory > built.tunnel.upper, theory < built.tunnel.lower], ["above", "below"], ""
+    )
+    for row, own in zip(curves, sides.tolist(), strict=True):
+        for side, run in groupby(zip(own, periods, strict=True), key=itemgetter(0)):
+            if side:
+                span = [period for _, period in run]
+                band = {"shortest": span[-1], "longest": span[0], "ordinates": len(span)}
+                departures.append({key: row[key] for key in labels} | {"side": side} | band)
     return {"curves": curves, "departures": departures}
-
-
-def _runs(flags: Flags) -> list[list[int]]:
-    """The start and stop of each run of True."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return list(edges.reshape(-1, 2).tolist())
 
 
 def _p_values(built: Built, theory: Floats) -> Floats:

@@ -41,7 +41,7 @@ def plan(inputs: Inputs, options: WatsonOptions) -> Plan[Report]:
         runs = split(options.draws, chunk_size(50 * series**3))
         chunks = [partial(_draw, comparison, inputs.seed, run) for run in runs]
         outputs = yield Stage("Drawing the data's spectrum", chunks)
-        first, second = sum(output["powers"] for output in outputs) / options.draws
+        first, second = np.sum([output["powers"] for output in outputs], axis=0) / options.draws
         errors = np.sqrt((second - first**2).clip(0) * options.draws / (options.draws - 1))
 
     report = Report(

@@ -64,7 +64,7 @@ def read_weights(options: WatsonOptions, sample: Sample) -> dict[str, Floats]:
 
 
 def _default_views(sample: Sample) -> dict[str, View]:
-    growth = flagged(sample, np.array(sample.differenced))
+    growth = flagged(sample, sample.differenced)
     views = {"all": View()}
     if not any(sample.hp_filters):
         views["hp"] = View(cumulate=growth, hp=sample.hp_lambda)

@@ -10,7 +10,7 @@ from macrofit.schemas.result import Row, Tables
 from macrofit.spectra.watson import adjoint, match
 
 _PLOTTED_PERIODS = 160
-_FILTER_REACH = 256
+_FILTER_REACH = 128
 
 
 def make_tables(comparison: Comparison, errors: Floats) -> Tables:
@@ -18,8 +18,8 @@ def make_tables(comparison: Comparison, errors: Floats) -> Tables:
     sample = comparison.model.sample
     # The steps are even in log period, but finer at short periods. They stop just short of pi,
     # where a seasonal unit root would make the model infinite.
-    ends = np.array([2 * np.pi / len(sample.index), np.pi - 1e-9])
-    frequencies = np.linspace(*ends**0.3, _PLOTTED_PERIODS) ** (1 / 0.3)
+    lowest, highest = 2 * np.pi / len(sample.index), np.pi - 1e-9
+    frequencies = np.linspace(lowest**0.3, highest**0.3, _PLOTTED_PERIODS) ** (1 / 0.3)
     periods = 2 * np.pi / frequencies
     factors = comparison.model.factor(frequencies), comparison.estimator.factor(frequencies)
     return {
@@ -84,7 +84,7 @@ def _error_models(names: tuple[str, ...], model: Complexes, data: Complexes) -> 
     """Errors in variables need Fy >= Fx at every frequency; signal extraction needs Fx >= Fy."""
     ratios = densities(model) / densities(data)
     extremes = list(zip(names, ratios.min(axis=0), ratios.max(axis=0), strict=True))
-    relative = np.linalg.solve(data, model)
+    relative: Complexes = np.linalg.solve(data, model).astype(complex)
     roots = np.linalg.eigvalsh(relative @ adjoint(relative))
     joint = (None, roots.min() if roots.min() > 1e-12 * roots.max() else 0.0, roots.max())
     return [
