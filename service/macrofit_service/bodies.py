@@ -93,6 +93,6 @@ def _too_large(most: int) -> MacrofitError:
     return MacrofitError(
         "body_too_large",
         f"The body is over the limit of {most:,} bytes.",
-        hint="Send only the series that you need, and upload data that is used often as a data set.",
+        hint="Send only the series that you need, or name an uploaded data set.",
         status=413,
     )

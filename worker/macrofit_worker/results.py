@@ -8,6 +8,8 @@ from macrofit.schemas.result import Result
 
 HEAD = "head"
 ROWS = "rows"
+# The provenance's request lies apart too, since it repeats any data that was sent inline.
+FULL_REQUEST = "request"
 
 
 def table_field(name: str) -> str:
@@ -15,9 +17,11 @@ def table_field(name: str) -> str:
 
 
 def to_fields(result: Result) -> dict[str, bytes]:
-    head = result.model_copy(update={"tables": {}})
+    provenance = result.provenance.model_copy(update={"request": {}})
+    head = result.model_copy(update={"tables": {}, "provenance": provenance})
     return {
         HEAD: head.model_dump_json().encode(),
+        FULL_REQUEST: to_json(result.provenance.request, inf_nan_mode="null"),
         ROWS: to_json({name: len(rows) for name, rows in result.tables.items()}),
         **{
             table_field(name): to_json(rows, inf_nan_mode="null")

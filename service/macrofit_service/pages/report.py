@@ -19,6 +19,16 @@ _MOST_ITEMS_SHOWN = 60
 
 
 @dataclass(frozen=True)
+class Outcome:
+    """`images` is for a page that stands alone: each figure's SVG, or why there is none."""
+
+    head: Result
+    tables_json: bytes
+    full_request_json: bytes
+    images: dict[str, bytes | str]
+
+
+@dataclass(frozen=True)
 class _Figure:
     name: str
     title: str
@@ -32,16 +42,9 @@ def unfinished_report(request: bytes, job: Job, links: Links | None) -> str:
     return render("unfinished.html", **_frame(request, job, links))
 
 
-def finished_report(
-    request: bytes,
-    job: Job,
-    links: Links | None,
-    head: Result,
-    tables_json: bytes,
-    images: dict[str, bytes | str],
-) -> str:
-    """`images` is for a page that stands alone: each figure's SVG, or why there is none."""
-    tables: Tables = from_json(tables_json)
+def finished_report(request: bytes, job: Job, links: Links | None, outcome: Outcome) -> str:
+    head = outcome.head
+    tables: Tables = from_json(outcome.tables_json)
     sample = tables.get("sample", [None])[0]
     is_diagnosis = job.analysis == "diagnose"
     unit = str(sample["unit"]) if sample else "periods"
@@ -51,9 +54,9 @@ def finished_report(
         result=head,
         sample=sample,
         diagnosis=diagnosis(head.summary, tables, unit) if is_diagnosis else None,
-        figures=[_figure(figure, links, images) for figure in head.figures],
+        figures=[_figure(figure, links, outcome.images) for figure in head.figures],
         tables=table_views(tables, links, shown_above=("sample", *FEATURED * is_diagnosis)),
-        full_request=_shown(head.provenance.request),
+        full_request=_shown(from_json(outcome.full_request_json)),
     )
 
 

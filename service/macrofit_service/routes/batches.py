@@ -19,7 +19,7 @@ from macrofit_service.routes.common import (
     Limit,
     Wait,
     answer,
-    answer_with_tables,
+    spliced,
     table_download,
 )
 from macrofit_service.views import Batch, BatchLinks
@@ -82,7 +82,7 @@ async def get_batch_result(
     """The tables of the jobs that have succeeded so far, stacked and labelled; and the failures."""
     names = [name.strip() for name in tables.split(",")] if tables else None
     result = await gateway.store.batches.result(caller.team, batch_id, names)
-    return answer_with_tables(result, await asyncio.to_thread(tables_json, result.tables))
+    return answer(spliced(result, tables=await asyncio.to_thread(tables_json, result.tables)))
 
 
 @router.get(

@@ -51,10 +51,10 @@ def answer(content: BaseModel | bytes, status: int = 200, location: str | None =
     return Response(body, status, headers, "application/json")
 
 
-def answer_with_tables(rest: BaseModel, tables: bytes) -> Response:
-    """A record whose `tables` are JSON already: they can be large, and are not parsed again."""
-    fields = rest.model_dump_json(exclude={"tables"}).encode()
-    return answer(b'%s,"tables":%s}' % (fields[:-1], tables))
+def spliced(record: BaseModel, **parts: bytes) -> bytes:
+    """A record's JSON, given some fields as JSON already: large ones, not to be parsed again."""
+    members = [b',"%s":%s' % (name.encode(), part) for name, part in parts.items()]
+    return b"".join([record.model_dump_json(exclude=set(parts)).encode()[:-1], *members, b"}"])
 
 
 def attachment(filename: str) -> dict[str, str]:

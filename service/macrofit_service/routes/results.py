@@ -10,12 +10,12 @@ from macrofit_service.access import Reader
 from macrofit_service.downloads import TableFormat, pinned_request, table_file
 from macrofit_service.gateway import Gateway, Shared
 from macrofit_service.pages.rendering import page
-from macrofit_service.pages.report import finished_report, unfinished_report
+from macrofit_service.pages.report import Outcome, finished_report, unfinished_report
 from macrofit_service.routes.common import (
     TABLE_FILE,
     answer,
-    answer_with_tables,
     attachment,
+    spliced,
     table_download,
 )
 from macrofit_worker.records import Job
@@ -35,7 +35,9 @@ async def get_result(job_id: str, gateway: Shared, caller: Reader) -> Response:
     head, tables = await gateway.store.jobs.result_parts(caller.team, job_id)
     for figure in head.figures:
         figure.url = caller.links(job_id).to("figures", f"{figure.name}.png")
-    return answer_with_tables(head, tables)
+    request = await gateway.store.jobs.full_request(caller.team, job_id)
+    provenance = spliced(head.provenance, request=request)
+    return answer(spliced(head, tables=tables, provenance=provenance))
 
 
 @router.get("/v1/jobs/{job_id}/request", response_model=dict[str, Any])
@@ -91,7 +93,8 @@ async def get_report(
     else:
         head, tables = await jobs.result_parts(team, job_id)
         images = await _drawn(gateway, team, job_id, head) if download else {}
-        html = await gateway.offload.run(finished_report, request, job, links, head, tables, images)
+        outcome = Outcome(head, tables, await jobs.full_request(team, job_id), images)
+        html = await gateway.offload.run(finished_report, request, job, links, outcome)
     response = page(html, standalone=download)
     if download:
         response.headers.update(attachment(f"macrofit-{job.analysis}-{job_id[:8]}.html"))

@@ -10,7 +10,7 @@ from macrofit.schemas.errors import MacrofitError
 from macrofit.schemas.result import Result
 from macrofit_service.links import Links
 from macrofit_service.pages.diagnosis import FEATURED, diagnosis, scorecard
-from macrofit_service.pages.report import finished_report, unfinished_report
+from macrofit_service.pages.report import Outcome, finished_report, unfinished_report
 from macrofit_worker.records import Job
 
 MARKUP = '"><marquee onstart=x>`<marquee>`'
@@ -53,7 +53,7 @@ def report(tables, links):
     )
     images = {"one": b"<svg/>", "two": "It was too large."}
     request, content = json.dumps(REQUEST).encode(), json.dumps(tables).encode()
-    return finished_report(request, JOB, links, head, content, images)
+    return finished_report(request, JOB, links, Outcome(head, content, request, images))
 
 
 @pytest.mark.parametrize("links", [None, Links("abc", "t")])

@@ -25,7 +25,8 @@ def test_plain_urllib_gets_the_numbers_of_the_library(service):
     with urllib.request.urlopen(service.url + job["links"]["result"]) as answer:
         result = macrofit.Result.model_validate_json(answer.read())
     assert [row["value"] for row in result.tables["irf"][:3]] == pytest.approx([1, 0.5, 0.25])
-    assert result.tables == macrofit.run(SOLVE).tables
+    expected = macrofit.run(SOLVE)
+    assert (result.tables, result.provenance) == (expected.tables, expected.provenance)
 
 
 def test_a_large_body_gives_the_same_answers_as_a_small_one(http, job):

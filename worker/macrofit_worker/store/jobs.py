@@ -63,22 +63,22 @@ class Jobs:
         return body
 
     async def head(self, team: str, id: str) -> Result:
-        """The result without its tables."""
+        """The result without its tables and its provenance's request."""
         _require_result(await self.get(team, id))
         return Result.model_validate_json((await self._fields(id, results.HEAD))[0])
 
     async def result_parts(self, team: str, id: str) -> tuple[Result, bytes]:
-        """The result without its tables, and the JSON of those."""
+        """The head, and the JSON of the tables."""
         _require_result(await self.get(team, id))
         head, rows = await self._fields(id, results.HEAD, results.ROWS)
         names = results.table_names(rows)
         tables = await self._fields(id, *map(results.table_field, names)) if names else []
         return Result.model_validate_json(head), results.joined_tables(names, tables)
 
-    async def result(self, team: str, id: str) -> bytes:
-        """The result's JSON."""
-        head, tables = await self.result_parts(team, id)
-        return b'%s,"tables":%s}' % (head.model_dump_json(exclude={"tables"}).encode()[:-1], tables)
+    async def full_request(self, team: str, id: str) -> bytes:
+        """The JSON of the result's `provenance.request`."""
+        await self._database.owned("job", team, id)
+        return (await self._fields(id, results.FULL_REQUEST))[0]
 
     async def delete(self, team: str, id: str, keep: bool = False) -> Job | None:
         """Cancel an active job and return it. One that has ended is removed, unless `keep`."""

@@ -2,7 +2,7 @@
 
 import { Refusal, call } from "./api.js";
 import { byId, choose, chosen, counted, element, quiet, tags, takeFiles, warnings } from "./dom.js";
-import { clearProblems, problemOf, showProblem } from "./problems.js";
+import { attempts, clearProblems, showProblem } from "./problems.js";
 
 const optionInputs = () => [...document.querySelectorAll("[data-option]")];
 
@@ -28,6 +28,7 @@ export class DataStep {
   kept = {};
   /** The table's frequency, periods and column names, once it has been read. */
   summary = null;
+  attempt = attempts(() => this.look());
 
   constructor(changed) {
     this.changed = changed;
@@ -88,15 +89,8 @@ export class DataStep {
   }
 
   async inspect() {
-    const turn = (this.turn = Symbol());
-    let summary = null;
-    let problem = null;
-    try {
-      summary = await this.look();
-    } catch (error) {
-      problem = problemOf(error);
-    }
-    if (turn !== this.turn) return;
+    const { summary, problem, outdated } = await this.attempt();
+    if (outdated) return;
     clearProblems(byId("data-step"));
     this.describe((this.summary = summary));
     if (problem) this.showProblem(problem);

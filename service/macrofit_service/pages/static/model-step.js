@@ -4,7 +4,7 @@ import { Refusal, call } from "./api.js";
 import { byId, choose, chosen, counted, element, quiet, tags, takeFiles, warnings } from "./dom.js";
 import { Editor } from "./editor.js";
 import { Pairs } from "./pairs.js";
-import { clearProblems, problemOf, showProblem } from "./problems.js";
+import { attempts, clearProblems, showProblem } from "./problems.js";
 
 const number = (text) => (Number.isFinite(Number(text)) ? Number(text) : text);
 
@@ -21,6 +21,7 @@ export class ModelStep {
   kept = {};
   /** The model's variables, shocks, observables and parameters, once it has been read. */
   summary = null;
+  attempt = attempts(() => this.look());
 
   constructor(changed) {
     this.changed = changed;
@@ -83,15 +84,8 @@ export class ModelStep {
   }
 
   async inspect() {
-    const turn = (this.turn = Symbol());
-    let summary = null;
-    let problem = null;
-    try {
-      summary = await this.look();
-    } catch (error) {
-      problem = problemOf(error);
-    }
-    if (turn !== this.turn) return;
+    const { summary, problem, outdated } = await this.attempt();
+    if (outdated) return;
     clearProblems(byId("model-step"));
     this.editor.number();
     this.describe((this.summary = summary));

@@ -17,6 +17,19 @@ export function problemOf(error) {
   return error.problem;
 }
 
+/** Makes `look` give its summary or its problem, and say if a later call has begun since. */
+export function attempts(look) {
+  let latest = 0;
+  return async () => {
+    const turn = ++latest;
+    const outcome = await look().then(
+      (summary) => ({ summary }),
+      (error) => ({ problem: problemOf(error) }),
+    );
+    return { ...outcome, outdated: turn !== latest };
+  };
+}
+
 export function showProblem(problem, pointer = problem.pointer ?? "") {
   const [place] = [...document.querySelectorAll("[data-pointer]")]
     .filter((node) => `${pointer}/`.startsWith(`${node.dataset.pointer}/`) && !node.closest("[hidden]"))
