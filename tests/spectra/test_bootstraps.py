@@ -8,7 +8,7 @@ from macrofit.spectra.bootstraps import SieveBootstrap, cholesky_bootstrap, peri
 from macrofit.spectra.fitting import window_estimator
 from macrofit.spectra.frequencies import periodogram
 from macrofit.spectra.streams import replication_rngs
-from macrofit.spectra.tunnels.sieve import before_hp_filters, without_bias
+from macrofit.spectra.tunnels.sieve import before_hp_filters, long_order, short_order, without_bias
 from macrofit.spectra.var import fit_var
 from macrofit.work import replication_rng
 from tests.spectra.processes import sample_of, simulate
@@ -109,3 +109,11 @@ def test_an_hp_filter_is_undone_only_if_it_came_last():
     assert undone.values == pytest.approx(100 * detrend(levels, ()), abs=1e-6)
     assert not any(undone.hp_filters)
     assert all(before_hp_filters(sample_of(np.diff(cycle, axis=0), hp=(1600,))).hp_filters)
+
+
+def test_the_sieve_reaches_a_weak_seasonal_lag_and_seldom_a_spurious_one():
+    months = [
+        simulate(17, seed, 0.35 * np.eye(12), np.eye(12)).reshape(-1, 1) for seed in range(30)
+    ]
+    assert np.mean([long_order(series) > 12 for series in months]) > 0.8
+    assert np.mean([short_order(simulate(204, seed, 0.5, 1.0)) > 4 for seed in range(30)]) < 0.15

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import chdtri
 
-from macrofit.arrays import Complexes, Floats
+from macrofit.arrays import Complexes, Floats, Integers
 from macrofit.schemas.errors import MacrofitError, listing
 from macrofit.spectra.batches import as_batch, autoregress
 
@@ -107,23 +108,44 @@ def most_lags(length: int, series: int) -> int:
     return max(1, min(int(1.5 * np.sqrt(length)), 40, 400 // series, length // (3 * series + 1)))
 
 
-def choose_lags(
-    values: Floats, most: int | None = None, names: Sequence[str] = (), penalty: float = 2.0
-) -> int:
-    """The order from 1 to `most` that minimises n log det(covariance) + `penalty` times the number
-    of parameters, with Hurvich and Tsai's small-sample correction. A penalty of 2 is Akaike's.
-    """
-    length, series = values.shape
-    most = most or most_lags(length, series)
-    triangle, used = _regression_triangle(values, most, names), length - most
-    scores = []
-    for lags in range(1, most + 1):
-        regressors = series * lags + 1
-        unexplained = triangle[regressors:, -series:]
-        parameters = series * regressors + series * (series + 1) / 2
-        charge = penalty * parameters / max(used - regressors - series - 1, 1)
-        scores.append(np.linalg.slogdet(unexplained.T @ unexplained)[1] + charge)
-    return int(np.argmin(scores)) + 1
+@dataclass(frozen=True)
+class Orders:
+    """The log determinant of the residual moments of the VARs of each order from 0."""
+
+    log_determinants: Floats
+    series: int
+    rows: int
+
+    @classmethod
+    def of(cls, values: Floats, names: Sequence[str] = ()) -> "Orders":
+        length, series = values.shape
+        most = most_lags(length, series)
+        last = _regression_triangle(values, most, names)[1:, -series:]
+        rests = [last[series * lags :] for lags in range(most + 1)]
+        return cls(np.linalg.slogdet([rest.T @ rest for rest in rests])[1], series, length - most)
+
+    @property
+    def regressors(self) -> Integers:
+        return self.series * np.arange(len(self.log_determinants)) + 1
+
+    def best(self, penalty: float) -> int:
+        """The order from 1 that minimises n log det + `penalty` times the number of parameters,
+        with Hurvich and Tsai's small-sample correction.
+        """
+        parameters = self.series * (self.regressors + (self.series + 1) / 2)
+        freedom = np.maximum(self.rows - self.regressors - self.series - 1, 1)
+        return int(np.argmin((self.log_determinants + penalty * parameters / freedom)[1:])) + 1
+
+    def last_significant(self, level: float) -> int:
+        """The longest lag whose likelihood ratio is significant, with `level` shared among all."""
+        ratios = -np.diff(self.log_determinants) * (self.rows - self.regressors[1:])
+        significant = ratios > chdtri(self.series**2, level / len(ratios))
+        return int(np.flatnonzero(np.r_[True, significant])[-1])
+
+
+def choose_lags(values: Floats, names: Sequence[str] = ()) -> int:
+    """The order that Akaike's criterion chooses."""
+    return Orders.of(values, names).best(penalty=2)
 
 
 def require_independent(values: Floats, names: Sequence[str]) -> None:

@@ -7,6 +7,7 @@ from macrofit.analyses.inputs import Inputs
 from macrofit.analyses.report import Report
 from macrofit.analyses.spectral import FilteredModel, require_room
 from macrofit.analyses.tunnels.building import build
+from macrofit.analyses.tunnels.cautions import warn_of_bias, warn_of_sharp_model
 from macrofit.analyses.tunnels.findings import add_findings
 from macrofit.analyses.tunnels.tables import make_tables, model_curves
 from macrofit.schemas.options.tunnels import TunnelsOptions
@@ -28,4 +29,7 @@ def plan(inputs: Inputs, options: TunnelsOptions) -> Plan[Report]:
         title = "Densities on the diagonal, coherence above and phase below"
         report.figures = {"matrix": title} | report.figures
     add_findings(report, sample, built, model)
+    warn_of_bias(report, sample, built)
+    if model:
+        warn_of_sharp_model(report, model, built)
     return report

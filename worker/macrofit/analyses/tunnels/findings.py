@@ -1,33 +1,25 @@
-"""The sentences and warnings of a `tunnels` result."""
+"""The sentences of a `tunnels` result."""
 
 from itertools import groupby
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_toeplitz
 
 from macrofit.analyses.report import Report
 from macrofit.analyses.spectral import (
     FilteredModel,
     band_words,
     bands_words,
-    densities,
     estimator_sentence,
-    flagged,
 )
 from macrofit.analyses.tunnels.building import Built
-from macrofit.arrays import Floats
-from macrofit.schemas.errors import listing
 from macrofit.series.sample import Sample
 from macrofit.spectra.estimators import Estimator, VarEstimator
 from macrofit.spectra.tunnels.sieve import before_hp_filters
-from macrofit.spectra.var import choose_lags, fit_var
 
 Rows = list[dict[str, Any]]
 
 _MOST_SENTENCES = 8
-# An AR(1) with a coefficient of 0.5 has a spectrum nine times as high at 0 as at pi.
-_LEAKY_RANGE = 10
 _SCHEMES = {
     "sieve": "a VAR sieve",
     "cholesky": "the Cholesky factor",
@@ -50,13 +42,11 @@ def add_findings(report: Report, sample: Sample, built: Built, model: FilteredMo
                 "With one shock the model's coherences are all one, whatever its parameters. "
                 "Further shocks or `model.measurement` can lower them; `watson` allows for this."
             )
-        _warn_of_sharp_model(report, model, built)
     else:
         report.summary += _features(sample, built)
     report.summary += [_meaning(sample, built), estimator_sentence(built.estimator, sample)]
     if built.sieve is not None:
         report.summary += _sieve_sentences(sample, built.sieve, built.estimator)
-    _warn_of_bias(report, sample, built)
 
 
 def _sieve_sentences(sample: Sample, sieve: VarEstimator, estimator: Estimator) -> list[str]:
@@ -167,73 +157,3 @@ def _features(sample: Sample, built: Built) -> list[str]:
     if len(surest) and not surest.any():
         sentences.append("No coherence can be told from zero.")
     return sentences
-
-
-def _warn_of_bias(report: Report, sample: Sample, built: Built) -> None:
-    own = built.curves.density
-    if names := flagged(sample, (built.estimate[own] <= 0).any(axis=1)):
-        report.warn(
-            "negative_density",
-            f"The estimated density of {listing(names)} is negative at some periods, where its "
-            "coherences mean nothing. The Bartlett and Parzen windows never give that.",
-        )
-    if built.sieve is not None:
-        return
-    if names := flagged(sample, (built.tunnel.lower[own] <= 0).any(axis=1)):
-        report.warn(
-            "no_lower_edge",
-            f"The tunnel for the density of {listing(names)} reaches zero, so no model can be too "
-            "low for it there. The default tunnel works on the logarithm, and has a lower edge.",
-        )
-    unwindowed = built.options.bootstrap == "sieve" and isinstance(built.estimator, VarEstimator)
-    ranges = np.array([_density_range(column, built.frequencies) for column in sample.values.T])
-    leaky = (ranges > _LEAKY_RANGE) & (not unwindowed) | [bool(each) for each in sample.hp_filters]
-    if leaky.any():
-        report.warn(
-            "leakage",
-            f"The spectrum of {listing(flagged(sample, leaky))} is far from flat, as for a "
-            "persistent series. Smoothing leaks power from peaks to troughs, and this tunnel does "
-            "not allow for that, so it can hold the true spectrum far less often than stated, and "
-            "reject a correct model. "
-            "Leave out `bootstrap` and `tunnel` to get one that allows for bias.",
-        )
-
-
-def _density_range(series: Floats, frequencies: Floats) -> float:
-    column = series[:, None]
-    density = densities(fit_var(column, choose_lags(column)).factor(frequencies))
-    return float(density.max() / density.min())
-
-
-def _warn_of_sharp_model(report: Report, model: FilteredModel, built: Built) -> None:
-    """Find densities that leave the tunnel only in features too sharp for its VAR to show."""
-    if built.sieve is None or built.sieve.coordinates.cumulated.any():
-        return
-    frequencies, own = built.frequencies[built.band], built.curves.density
-    lower, upper = built.tunnel.lower[own].T, built.tunnel.upper[own].T
-    exact = densities(model.factor(frequencies))
-    blurred = _as_autoregressions(model, built.sieve.var.lags, frequencies)
-    outside, inside = (exact < lower) | (exact > upper), (blurred >= lower) & (blurred <= upper)
-    sharp = (blurred > 2 * exact) | (exact > 2 * blurred)
-    if names := flagged(model.sample, (outside & inside & sharp).any(axis=0)):
-        report.warn(
-            "sharp_model",
-            f"The model's density of {listing(names)} has a trough or peak too sharp for "
-            f"{built.sieve.describe()} to show, as the growth rate of a stationary series has at "
-            "long periods. It would leave the tunnel there even if it were right. Compare levels, "
-            "or leave those periods out with `periods`.",
-        )
-
-
-def _as_autoregressions(model: FilteredModel, lags: int, frequencies: Floats) -> Floats:
-    """(F, N): the densities of the autoregressions that best predict each of the model's series."""
-    found = np.full((len(frequencies), len(model.sample.names)), np.nan)
-    if not lags or not model.space.stationary().all():
-        return found
-    powers = np.exp(-1j * np.outer(frequencies, np.arange(1, lags + 1)))
-    for place, moments in enumerate(np.einsum("kii->ik", model.space.autocovariances(lags))):
-        if moments[0] > 0:
-            slopes = solve_toeplitz(moments[:-1], moments[1:])
-            variance = moments[0] - slopes @ moments[1:]
-            found[:, place] = variance / (2 * np.pi * np.abs(1 - powers @ slopes) ** 2)
-    return found * model.sample.filter_gain(frequencies) ** 2

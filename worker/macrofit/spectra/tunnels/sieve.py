@@ -18,7 +18,7 @@ from macrofit.spectra.bootstraps import SieveBootstrap
 from macrofit.spectra.estimators import VarEstimator
 from macrofit.spectra.streams import replication_rngs
 from macrofit.spectra.tunnels.experiment import require_finite
-from macrofit.spectra.var import choose_lags, fit_var
+from macrofit.spectra.var import Orders, fit_var
 
 _BIAS_STREAM, _BIAS_SAMPLES = 2, 64
 # The bias of least squares is of order 1 / T, so in a long sample it is not worth measuring.
@@ -26,8 +26,9 @@ _LONG_SAMPLE = 1000
 
 
 def short_order(values: Floats, names: Sequence[str] = ()) -> int:
-    """The order that Hannan and Quinn's criterion chooses."""
-    return choose_lags(values, names=names, penalty=2 * np.log(np.log(len(values))))
+    """Hannan and Quinn's order, or a later lag that stands out alone, as a seasonal one does."""
+    orders = Orders.of(values, names)
+    return max(orders.best(2 * np.log(np.log(len(values)))), orders.last_significant(0.02))
 
 
 def long_order(values: Floats, names: Sequence[str] = ()) -> int:
