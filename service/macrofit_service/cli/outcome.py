@@ -99,8 +99,9 @@ def print_tables(
         main = list(dict.fromkeys(name for names in _MAIN_TABLES.values() for name in names))
     shown = [name for name in main if tables.get(name)]
     for name in shown:
-        if name == "rmsae" and "change" not in tables[name][0]:
+        if name == "rmsae":
             title = "rmsae: relative mean square approximation error (standard error)"
+            title += " [change]" * any("value_change" in row for row in tables[name])
             terminal.table(_by_variable(tables[name]), title, 2 * _MOST_ROWS)
         else:
             unshown = ("job", *_UNSHOWN.get(name, ()))
@@ -118,8 +119,10 @@ def _by_variable(rows: list[dict[str, Any]]) -> list[Row]:
     wide: dict[tuple[Any, ...], dict[str, Any]] = {}
     for row in rows:
         labels = {key: f"{v:g}" if isinstance(v := row.get(key), float) else v for key in keys}
-        numbers = [(row["value"], "{:.2f}"), (row.get("std_error"), "({:.2f})")]
-        text = " ".join(form.format(value) for value, form in numbers if value is not None)
+        forms = {"value": "{:.2f}", "std_error": "({:.2f})", "value_change": "[{:+.2f}]"}
+        text = " ".join(
+            form.format(row[key]) for key, form in forms.items() if row.get(key) is not None
+        )
         # The space keeps a variable apart from a label of the same name.
         wide.setdefault((row.get("job"), *labels.values()), labels)[f" {row['variable']}"] = text
     return list(wide.values())

@@ -19,7 +19,7 @@ Row = Mapping[str, Any]
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _PROSE_WIDTH = 100
 _WRAPS_FROM = 30
-_NUMBER = re.compile(r"-?\d[\d.]*(?:e[-+]\d+)?(?: \(.*\))?")
+_NUMBER = re.compile(r"-?\d[\d.]*(?:e[-+]\d+)?(?: [(\[].*)?")
 
 
 class Terminal:

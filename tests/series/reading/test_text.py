@@ -156,6 +156,7 @@ def test_a_doubt_is_named_and_an_option_settles_it(code):
         ("", "no_data"),
         ("period,gdp\n", "no_data"),
         ("a,b\nx,y\n", "no_data"),
+        ('{"a": [null, null]}', "no_data"),
         (b"%PDF-1.7", "unreadable_file"),
         (bytes(range(256)), "unreadable_file"),
         (CLEAN.replace("1260", '"1260'), "unreadable_file"),

@@ -11,6 +11,11 @@ Frequency = Literal["annual", "semiannual", "quarterly", "monthly", "weekly", "d
 Aggregation = Literal["mean", "sum", "first", "last"]
 Label = Annotated[str, Field(max_length=500)]
 Formula = Annotated[str, Field(min_length=1, max_length=5_000)]
+# One fault is enough: listing millions of them takes longer than any analysis.
+Values = Annotated[list[float | None], Field(fail_fast=True)]
+Periods = Annotated[list[Label | int], Field(fail_fast=True, max_length=MAX_OBSERVATIONS)]
+
+MAX_COLUMNS = 10_000
 
 
 class ReadOptions(Schema):
@@ -80,9 +85,9 @@ class Source(Schema):
     """The text of a CSV, TSV or JSON file."""
     file_base64: str | None = None
     """The bytes of any file that can be uploaded, such as a workbook, in base64."""
-    columns: dict[str, list[float | None]] | None = None
+    columns: dict[str, Values] | None = Field(None, max_length=MAX_COLUMNS)
     """The values of each series; null is a missing value."""
-    index: list[Label | int] | None = Field(None, max_length=MAX_OBSERVATIONS)
+    index: Periods | None = None
     """The period of each value in `columns`."""
     read: ReadOptions | None = None
     """How to read `csv`, `file_base64` or `index`."""

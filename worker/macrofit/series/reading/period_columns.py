@@ -110,7 +110,7 @@ def _with_years(cells: Sequence[Cell]) -> Sequence[Cell]:
 def _numeric_periods(frame: Frame, named: list[int]) -> int | None:
     """The likeliest column of periods or row counts: by its name, or else by how it runs."""
     names, columns = [fold(name) for name in frame.names], frame.columns
-    first = next(at for at, cells in enumerate(columns) if set(cells) != {""})
+    first = next((at for at, cells in enumerate(columns) if set(cells) != {""}), 0)
     is_long = len(frame.lines) > 2
     candidates = chain(
         (at for at in named if _YEAR.fullmatch(names[at])),
