@@ -141,6 +141,7 @@ OUTPUT_TABLE_1 = {
     "low: 32 and more": ([32, None], ".15 0 .0100"),
     "all": (None, ".37 .73 .0144"),
 }
+OUTPUT_RATIOS = {"statistic": "9.6 26.1 37.3 8.5", "statistic_in_band": "3.7 2.3 -.2 8.5"}
 OUTPUT_TESTS = {
     "RBC, only sigma free": ("cv_rbc", {"sigma": RBC_FREE["sigma"]}, "<25 12 .015"),
     "RBC": ("cv_rbc", RBC_FREE, "8.5 - -"),
@@ -180,6 +181,20 @@ def output(folder: Path) -> None:
         lines.append([label, *beside(printed, figures, ".3g"), interior])
     header = ["statistic", "degrees of freedom", "chi-square tail", "statistic, interior optimum"]
     show(["Against an ARMA(4,8)", *header], lines)
+    _output_ratios(data)
+
+
+def _output_ratios(data: dict[str, Any]) -> None:
+    bands = {label: band or [2, None] for label, (band, _) in OUTPUT_TABLE_1.items()}
+    options = {"free": RBC_FREE, "bands": bands, "include_zero": True}
+    columns = []
+    for bound in (0.98, 0.85):
+        benchmark = {"type": "arma", "ar": 4, "ma": 8, "max_root": bound}
+        result = run("lr_test", "cv_rbc", data, benchmark=benchmark, **options)
+        for column, printed in OUTPUT_RATIOS.items():
+            columns.append(beside(printed, cells(result, "band_tests", column), ".1f"))
+    header = ["statistic", "within the band", "statistic, roots to 0.85", "within the band"]
+    show(["Periods fitted", *header], zip(bands, *columns, strict=True))
 
 
 def sargent(_: Path) -> None:

@@ -27,7 +27,8 @@ def responses(tables: Tables) -> Figure:
     """A row for each series, and a column for each innovation."""
     names = distinct(tables["wold"], "variable")[:_MOST_SERIES]
     figure, axes = panels(len(names) ** 2, len(names))
-    for variable, line in zip(names, np.reshape(axes, (len(names), -1)), strict=True):
+    for row, variable in enumerate(names):
+        line = axes[row * len(names) : (row + 1) * len(names)]
         own = select(tables["wold"], variable=variable)
         for innovation, panel in zip(names, line, strict=True):
             panel.axhline(0, color=TUNNEL, linewidth=0.8)
@@ -97,8 +98,8 @@ def estimates(tables: Tables) -> Figure:
         own = select(table, variable=variable, agency=agency)
         truth, margin = column(own, "smoothed"), 2 * column(own, "std_error")
         times = np.arange(len(own))
-        band = {"color": TUNNEL, "linewidth": 0, "label": "two standard errors"}
-        panel.fill_between(times, truth - margin, truth + margin, **band)
+        low, high = truth - margin, truth + margin
+        panel.fill_between(times, low, high, color=TUNNEL, linewidth=0, label="two standard errors")
         panel.plot(column(own, "reported"), ".", color=DATA, markersize=3, label="reported")
         panel.plot(truth, color=MODEL, linewidth=1, label="estimate of the truth")
         panel.set(title=f"{variable}, if the agency is {agency}")

@@ -159,7 +159,7 @@ class Likelihood:
         covariance = residuals.T @ residuals / len(residuals)
         floors = self._floors + 1e-13 * covariance.diagonal()
         try:
-            factor = np.linalg.cholesky(covariance)
+            factor = np.asarray(np.linalg.cholesky(covariance), float)
             if (factor.diagonal() ** 2 > floors).all():
                 return factor
         except np.linalg.LinAlgError:
@@ -168,7 +168,7 @@ class Likelihood:
             name = self.equations[finite.argmin()]
             detail = f"The model's prediction of {name} is not a finite number in some period."
             raise NoSolution("control_not_finite", detail, hint="Check the units of the data.")
-        pivots = np.square(np.linalg.qr(residuals, mode="r").diagonal()) / len(residuals)
+        pivots = np.square(np.linalg.qr(residuals).R.diagonal()) / len(residuals)
         name = self.equations[(pivots / (floors + 1e-300)).argmin()]
         raise NoSolution(
             "singular_likelihood",

@@ -146,7 +146,7 @@ def _describe(agency: str, order: Sequence[str], output: Payload) -> str:
         f"{shares[0] / (shares.sum() or 1):.1%} of the standardised innovations. "
     )
     gains = -np.expm1(-np.nan_to_num(_granger(output)))
-    cause, effect = np.unravel_index(gains.argmax(), gains.shape)
+    cause, effect = divmod(int(gains.argmax()), len(order))
     if gains[cause, effect] < 1e-3:
         return f"{text}No series adds as much as 0.1% to the forecast of another."
     return (

@@ -10,7 +10,7 @@ runs over the problems and vectorises.
 import numpy as np
 
 from macrofit.arrays import Floats, Integers
-from macrofit.kernels import vector_kernel
+from macrofit.kernels import kernel
 
 SOLVED, UNSTABLE, NOT_CONCAVE = 0, 1, 2
 
@@ -29,10 +29,11 @@ def regulators(terms: Floats, discount: float) -> tuple[Floats, Floats, Integers
     return both[:, both.shape[2] - 1 :], both[:, : both.shape[2] - 1], status
 
 
-@vector_kernel
+@kernel
 def _regulators(terms: Floats, discount: float, status: Integers) -> Floats:
     """[H h] stacked on [G g]."""
-    zero, one = np.int64(0), np.int64(1)  # Literals would each compile a `_block` of their own.
+    # Each literal argument would compile a `_block` of its own.
+    zero, one = int(np.int64(0)), int(np.int64(1))
     size = terms.shape[1] - 1
     p = len(terms) - size
     q, root = size - p, np.sqrt(discount)
@@ -89,7 +90,7 @@ def _regulators(terms: Floats, discount: float, status: Integers) -> Floats:
     return both
 
 
-@vector_kernel
+@kernel
 def _double(a: Floats, g: Floats, h: Floats, status: Integers) -> None:
     """Overwrite h with X = h + a'X (I + gX)^-1 a. Its closed loop is stable if `a` dies out."""
     identity = _identity(len(a), len(status))
@@ -110,7 +111,7 @@ def _double(a: Floats, g: Floats, h: Floats, status: Integers) -> None:
         a = _times(a, ahead)
 
 
-@vector_kernel
+@kernel
 def _is_settled(
     residual: Floats, h: Floats, total: Floats, start: Floats, attempt: int, status: Integers
 ) -> bool:
@@ -130,7 +131,7 @@ def _is_settled(
     return settled
 
 
-@vector_kernel
+@kernel
 def _check_concavity(rest: Floats, status: Integers) -> None:
     """By elimination, which spoils the curvature `rest`."""
     for t in range(len(status)):
@@ -142,7 +143,7 @@ def _check_concavity(rest: Floats, status: Integers) -> None:
                     rest[i, j, t] -= rest[i, k, t] * rest[k, j, t] / rest[k, k, t]
 
 
-@vector_kernel
+@kernel
 def _solve(matrix: Floats, known: Floats) -> Floats:
     """matrix^-1 known, by Gauss-Jordan elimination with each problem's own pivots."""
     size, columns, count = known.shape
@@ -166,10 +167,10 @@ def _solve(matrix: Floats, known: Floats) -> Floats:
             for i in range(size):
                 for t in range(count if i != k else 0):
                     both[i, j, t] -= both[i, k, t] * both[k, j, t]
-    return _block(both, np.int64(0), size, size, columns, 1.0)
+    return _block(both, int(np.int64(0)), size, size, columns, 1.0)
 
 
-@vector_kernel
+@kernel
 def _times(left: Floats, right: Floats) -> Floats:
     product = np.empty((len(left), right.shape[1], right.shape[2]))
     product.fill(0.0)
@@ -181,7 +182,7 @@ def _times(left: Floats, right: Floats) -> Floats:
     return product
 
 
-@vector_kernel
+@kernel
 def _add(total: Floats, multiple: float, term: Floats) -> None:
     for i in range(len(term)):
         for j in range(term.shape[1]):
@@ -189,7 +190,7 @@ def _add(total: Floats, multiple: float, term: Floats) -> None:
                 total[i, j, t] += multiple * term[i, j, t]
 
 
-@vector_kernel
+@kernel
 def _turned(stack: Floats) -> Floats:
     turned = np.empty((stack.shape[1], len(stack), stack.shape[2]))
     for i in range(len(stack)):
@@ -199,7 +200,7 @@ def _turned(stack: Floats) -> Floats:
     return turned
 
 
-@vector_kernel
+@kernel
 def _block(stack: Floats, top: int, rows: int, left: int, columns: int, scale: float) -> Floats:
     block = np.empty((rows, columns, stack.shape[2]))
     for i in range(rows):
@@ -209,7 +210,7 @@ def _block(stack: Floats, top: int, rows: int, left: int, columns: int, scale: f
     return block
 
 
-@vector_kernel
+@kernel
 def _identity(size: int, count: int) -> Floats:
     stack = np.empty((size, size, count))
     stack.fill(0.0)
@@ -219,7 +220,7 @@ def _identity(size: int, count: int) -> Floats:
     return stack
 
 
-@vector_kernel
+@kernel
 def _norm(stack: Floats) -> Floats:
     sizes = np.empty(stack.shape[2])
     sizes.fill(0.0)

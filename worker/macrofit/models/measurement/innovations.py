@@ -153,7 +153,7 @@ def quick_estimates(collected: StateSpace, target: StateSpace) -> StateSpace | N
     if not (np.abs(residual) <= 1e-9 * sizes * sizes[:, None]).all():
         return None
     try:
-        factor = np.linalg.cholesky(covariance)
+        factor = np.asarray(np.linalg.cholesky(covariance), float)
     except np.linalg.LinAlgError:
         return None
     if not (factor.diagonal() ** 2 > 1e-8 * covariance.diagonal()).all():
@@ -188,7 +188,7 @@ def _solve_riccati(
         died_out = double(loop.T.copy(), -loading.T @ inverse @ loading, change, loop)
         error = start + (change + change.T) / 2
         total = both @ error @ both.T + noise
-        gain = np.linalg.solve(total[size:, size:], total[size:, :size]).T
+        gain = np.asarray(np.linalg.solve(total[size:, size:], total[size:, :size]).T, float)
         stable = died_out or systems.largest_root(transition - gain @ loading) < 1 + UNIT_MARGIN
     except np.linalg.LinAlgError:
         return None

@@ -158,7 +158,7 @@ def unseen(loading: Floats) -> Floats:
 
 def triangular(factor: Floats) -> Floats:
     """The lower triangular L, with a diagonal of zero or more, for which L L' = F F'."""
-    lower = np.linalg.qr(factor.T, mode="r").T
+    lower = np.transpose(np.linalg.qr(factor.T, mode="r"))
     return lower * np.where(np.diag(lower) < 0, -1, 1)
 
 
