@@ -32,7 +32,7 @@ _DESCRIPTION = (
     "`code`. A service with keys wants `Authorization: Bearer KEY`."
 )
 _ERRORS = {
-    "400": "The body is not valid JSON.",
+    "400": "The request is not valid HTTP, or its body not valid JSON.",
     "401": "The key is missing or unknown.",
     "403": "A foreign Host or Origin, or a link that is invalid or has expired.",
     "404": "There is no such thing, or it is another team's.",
@@ -97,13 +97,13 @@ def _added_schemas() -> dict[str, Any]:
 
 
 def _statuses(path: str, method: str, operation: dict[str, Any]) -> list[str]:
-    statuses = ["403", "503"]
+    statuses = ["400", "403", "503"]
     if path.startswith("/v1/"):
         statuses += ["401", "422"]
     if "{" in path:
         statuses += ["404", "409"]
     if "requestBody" in operation:
-        statuses += ["400", "413", "415"]
+        statuses += ["413", "415"]
     if method in ("post", "put") and not path.endswith("/inspect"):
         statuses += ["404", "409", "429"]
     return statuses

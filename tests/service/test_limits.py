@@ -64,7 +64,7 @@ def test_a_declared_size_is_refused_before_the_body_is_sent(capped):
 def test_headers_that_do_not_end_are_cut_off(capped):
     with socket.create_connection(("127.0.0.1", capped.settings.port), timeout=20) as connection:
         connection.sendall(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\nLong: " + b"a" * 17_000)
-        assert connection.recv(100).startswith(b"HTTP/1.1 400")
+        assert re.match(rb"(?s)HTTP/1.1 400.*malformed_request", connection.recv(1000))
 
 
 def test_body_size(http):

@@ -68,4 +68,7 @@ def test_schemathesis_finds_no_5xx_and_no_answer_outside_the_schema(tmp_path):
             text=True,
         )
         assert run.returncode == 0, run.stdout[-6000:] + run.stderr[-2000:]
+        counts = http.get("/metrics").text
+        assert 'route="/v1/jobs/{job_id}/result",status="200"' in counts
+        assert 'route="/v1/batches/{batch_id}/result",status="200"' in counts
         assert not [event for event in service.events() if event["level"] == "error"]
