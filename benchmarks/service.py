@@ -75,15 +75,17 @@ def overhead(service: Service) -> float:
     return 1000 * (through - direct)
 
 
-def status_reads(service: Service) -> float:
-    """Reads a second, one after another, while every worker is busy."""
+def during_a_long_job(service: Service) -> tuple[float, float]:
+    """Status reads a second, one after another; then seconds from a cancel to the next result."""
     id = service.submit(bootstrap(200_000))
     until(lambda: service.job(id)["progress"] > 0)
     with connect(service) as connection:
         elapsed = seconds(lambda: [ask(connection, f"/v1/jobs/{id}") for _ in range(1000)])
+    cancelled = time.perf_counter()
     if service.http.delete(f"/v1/jobs/{id}").status_code != 200:
         raise RuntimeError("the long job ended before the reads did")
-    return 1000 / elapsed
+    service.run(TRIVIAL)
+    return 1000 / elapsed, time.perf_counter() - cancelled
 
 
 def long_job(service: Service, replications: int) -> tuple[float, Any]:
@@ -115,8 +117,9 @@ def main() -> int:
         figure = f"{alone:.1f} / {shared:.1f} s = {ratio:.2f}"
         met.append(show("A long bootstrap, two workers against one", figure, "1.8", ratio >= 1.8))
         met.append(show("  with the same numbers", str(same == answer), "True", same == answer))
-        rate = status_reads(service)
+        rate, freed = during_a_long_job(service)
         met.append(show("Status reads during a long job", f"{rate:.0f} /s", "200 /s", rate >= 200))
+        met.append(show("A worker is free after a cancel", f"{freed:.2f} s", "1 s", freed < 1))
     if arguments.cold:
         with serving(2, cold=True) as (service, start):
             said = "Compiling the numerical kernels" in service.log.read_text()

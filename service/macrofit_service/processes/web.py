@@ -5,6 +5,7 @@ import socket
 import uvicorn
 
 from macrofit_service.app import create_app
+from macrofit_service.protocol import ProblemProtocol
 from macrofit_worker.settings import Settings
 
 
@@ -18,7 +19,7 @@ class _Server(uvicorn.Server):
 def run_gateway(settings: Settings, listener: socket.socket) -> int:
     config = uvicorn.Config(
         create_app(settings),
-        http="h11",  # It caps the size of a request's head, which httptools does not.
+        http=ProblemProtocol,
         lifespan="on",
         log_config=None,
         access_log=False,
