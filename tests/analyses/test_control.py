@@ -241,6 +241,7 @@ def test_periods_with_no_local_rule_are_named():
         ({"stochastic": ["c"]}, "unknown_variable", "/model/stochastic"),
         ({"transitions": {"k": "1.1 * k - c"}}, "steady_state_not_found", "/model/guess"),
         ({"reward": "c^2 + k^2", "transitions": ["k - c"]}, "control_not_concave", "/model"),
+        ({"reward": "c", "transitions": ["k - c"]}, "control_not_concave", "/model"),
         ({"reward": "-c^2", "transitions": ["2 * k"]}, "control_not_stabilisable", "/model"),
     ],
 )

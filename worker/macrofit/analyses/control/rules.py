@@ -140,6 +140,9 @@ def report_local_rules(report: Report, likelihood: Likelihood, values: Floats) -
     report.figures["local_rules"] = "How Method II's coefficients move with the state"
     slopes = rules.coefficients()[:, :, 1:]
     spread = np.ptp(slopes, axis=0) / (np.abs(slopes).max(axis=0) + 1e-300)
+    if spread.max() < 1e-6:
+        report.summary.append("Method II finds the same coefficients at every state.")
+        return
     control, state = np.unravel_index(spread.argmax(), spread.shape)
     moving = slopes[:, control, state]
     report.summary.append(

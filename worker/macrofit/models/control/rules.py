@@ -82,7 +82,8 @@ def _failure(
 ) -> NoSolution:
     place = np.flatnonzero(status)[0]
     where = problem.describe(points[place])
-    finite = np.isfinite(problem.expand(points[place : place + 1], values)[0]).all(axis=1)
+    terms = problem.expand(points[place : place + 1], values)[0]
+    finite = np.isfinite(terms).all(axis=1)
     if not finite.all():
         parts = [f"transition of {state}" for state in problem.states]
         part = parts[finite.argmin()] if finite.argmin() < len(parts) else "reward"
@@ -91,7 +92,7 @@ def _failure(
             f"The {part}, or a derivative of it, is not a finite number at {where}.",
             hint="Check the units of the data, and the values in `about` or `guess`.",
         )
-    if status[place] == NOT_CONCAVE:
+    if status[place] == NOT_CONCAVE or not terms[len(problem.states) :, :-1].any():
         return NoSolution(
             "control_not_concave",
             f"The problem has no unique maximum at {where}: its value is not strictly concave in "
