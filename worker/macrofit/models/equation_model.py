@@ -14,7 +14,7 @@ from macrofit.models.program import Program, Source, settable_names
 from macrofit.models.shocks import moment_name
 from macrofit.models.solving import quick_solver, settle, solve_fully
 from macrofit.models.state_space import StateSpace, positions
-from macrofit.models.steady_state import Outcome
+from macrofit.models.static_system import Outcome
 from macrofit.schemas.errors import MacrofitError, json_pointer, listing
 from macrofit.schemas.result import Notice
 

@@ -9,7 +9,7 @@ from macrofit.models.equations import Equation
 from macrofit.models.errors import NoSolution
 from macrofit.models.newton import linearise
 from macrofit.models.program import Program
-from macrofit.models.steady_state import Outcome, StaticSystem
+from macrofit.models.static_system import Outcome, StaticSystem
 from macrofit.schemas.errors import MacrofitError, json_pointer, listing
 
 CODES = {
@@ -21,6 +21,10 @@ CODES = {
 _DRIFT_HINT = (
     "Write the model in growth rates or relative to its trend, or set the drift to zero. If the "
     "variable should be stationary, its root must be below one."
+)
+_EXTERNAL_HINT = (
+    " An external steady-state file (NAME_steadystate.m) is not run: move what it computes into a "
+    "`steady_state_model` block."
 )
 
 
@@ -38,7 +42,8 @@ def require_parameters(program: Program, inputs: Floats) -> None:
     raise MacrofitError(
         "unset_parameter",
         f"The model needs '{name}', but {reason.rstrip('.')}.{also}",
-        hint=f'Pass it in `parameters`, as in {{"{name}": 0.5}}.',
+        hint=f'Pass it in `parameters`, as in {{"{name}": 0.5}}.'
+        + (_EXTERNAL_HINT if program.source.system.steady_state is None else ""),
         pointer="/model/parameters",
         context={"parameters": list(program.unset)},
     )
@@ -72,7 +77,8 @@ def search_fault(program: Program, outcome: Outcome) -> NoSolution:
             "steady_state_not_finite",
             f"The search for the steady state cannot start: {name_equation(equation)} or its "
             f"slope is not finite at the initial values.{_blame(program, inputs)}",
-            hint="Give `initval` values near the steady state; a variable left out starts at 0.",
+            hint="Give `initval` values near the steady state; a variable left out starts at 0."
+            + _EXTERNAL_HINT,
             line=equation.line or None,
         )
     if drifting := _persistent_drift(program, static, outcome):
@@ -84,8 +90,8 @@ def search_fault(program: Program, outcome: Outcome) -> NoSolution:
         "steady_state_not_found",
         f"No steady state was found. The search ended at {listing(ended, 8)}. "
         + _residuals(program, worst, residuals[worst]),
-        hint="Check these equations and their parameters, give `initval` values nearer the steady "
-        "state, or write a `steady_state_model` block.",
+        hint="Check these equations and their parameters, or give `initval` values nearer the "
+        "steady state." + _EXTERNAL_HINT,
         line=program.equations[worst[0]].line or None,
     )
 
@@ -103,7 +109,8 @@ def _persistent_drift(
     equations = np.concatenate([each.equations for each in static.blocks[: last + 1]])
     unknowns = np.concatenate([each.unknowns for each in static.blocks[: last + 1]])
     cells, point = np.ix_(equations, [*unknowns, -1]), outcome.point
-    elsewhere = point * (1 + 0.01 * np.sin(1.0 + np.arange(len(point)))) + 1e-3
+    elsewhere, moved = point.copy(), static.blocks[last].unknowns
+    elsewhere[moved] = outcome.typical[moved] * (0.9 + 0.05 * np.sin(1.0 + moved))
     return _drift(program, _linearise(static, outcome, elsewhere)[cells], equations) and _drift(
         program, _linearise(static, outcome, point)[cells], equations
     )
@@ -158,10 +165,10 @@ def _mismatch_fault(program: Program, values: Floats) -> NoSolution:
     worst = np.argsort(-excess)[: min(3, int((excess > 1).sum()))]
     return NoSolution(
         "steady_state_mismatch",
-        "The values of `steady_state_model` do not solve the equations. "
+        "The steady state that the file gives does not solve the equations. "
         + _residuals(program, worst, residuals[worst]),
-        hint="Check the block against these equations. A variable that it leaves out is 0, or has "
-        "its `initval` value.",
+        hint="Check `steady_state_model` against these equations. A variable that it leaves out "
+        "is 0, or has its `initval` value.",
         line=program.equations[worst[0]].line or None,
     )
 

@@ -10,31 +10,50 @@ import math
 import numpy as np
 
 from macrofit.arrays import Floats, Integers
+from macrofit.expressions.tape import Tape
 from macrofit.kernels import kernel
+from macrofit.models.static_system import Block
 
-# An error this small is taken to rounding by one more step.
-TOLERANCE = 1e-9
+# One more step takes the first of these errors to rounding. The second is accepted only if no step
+# can reduce it, as when figures rounded in the file leave a unit root with a tiny drift.
+TOLERANCE, NEAR = 1e-9, 1e-5
+
+
+def converge(
+    tape: Tape, inputs: Floats, block: Block, typical: Floats, point: Floats, steps: int = 8
+) -> bool:
+    """Take Newton steps from `point`, which is the end of the tape's `inputs`, in place."""
+    for _ in range(steps):
+        error, length = _improve(tape(inputs), *block, typical, point)
+        # A residual may also fade as the point runs off to infinity, but then the steps stay long.
+        if (error <= TOLERANCE and length < 1e-2) or (error <= NEAR and length < TOLERANCE):
+            return True
+        if error == np.inf:
+            break
+    return False
 
 
 @kernel
-def improve(
+def _improve(
     values: Floats,
     entries: Integers,
     equations: Integers,
     unknowns: Integers,
     typical: Floats,
     point: Floats,
-) -> float:
-    """Take a Newton step from `point`, in place, and return the error before it.
+) -> tuple[float, float]:
+    """Take a Newton step from `point`, in place; return the error before it, and its length.
 
     An unknown whose `typical` size is zero is positive, and moves in logarithms.
     """
     error, system, _, scales = linearise(values, entries, equations, unknowns, typical, point)
     step, _ = newton_step(system)
+    length = 0.0
     for j in range(len(unknowns)):
+        length += abs(step[j])
         change = step[j] if typical[unknowns[j]] else math.exp(step[j]) - 1
         point[unknowns[j]] += change * scales[j]
-    return error
+    return error, length
 
 
 @kernel

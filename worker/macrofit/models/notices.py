@@ -6,10 +6,10 @@ import numpy as np
 
 from macrofit.arrays import Floats
 from macrofit.models.faults import name_equation
-from macrofit.models.newton import linearise, newton_step
+from macrofit.models.newton import TOLERANCE, linearise, newton_step
 from macrofit.models.program import Program
 from macrofit.models.screening import mismatches
-from macrofit.models.steady_state import Outcome
+from macrofit.models.static_system import Outcome
 from macrofit.schemas.errors import listing
 from macrofit.schemas.result import Notice
 
@@ -69,7 +69,13 @@ def on_steady_state(program: Program, inputs: Floats, found: Outcome | None) -> 
             "model is linearised there all the same, and means leave out any drift."
         )
     if static is not None and found is not None:
-        slopes = linearise(static.tape(inputs), *static.whole, found.typical, found.point)[1]
+        values = static.tape(inputs)
+        error, slopes, _, _ = linearise(values, *static.whole, found.typical, found.point)
+        if error > TOLERANCE:
+            texts["steady_state_approximate"] = (
+                f"The steady state leaves a relative error of {error:.1g}, which no change of "
+                "levels removes. Rounded figures in a model with a unit root have this effect."
+            )
         if newton_step(slopes)[1] < len(found.point):
             texts["steady_state_not_unique"] = (
                 "The equations leave the steady state open, as they do with a unit root. What "

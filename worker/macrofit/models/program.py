@@ -15,7 +15,7 @@ from macrofit.models.calibration import Calibration
 from macrofit.models.equations import Equation, EquationSystem
 from macrofit.models.layout import Layout, Term, lay_out
 from macrofit.models.shocks import noisy_variables, shock_sizes
-from macrofit.models.steady_state import StaticSystem, static_system
+from macrofit.models.static_system import StaticSystem, static_system
 
 # 1 - 0.3 - 0.3 - 0.4 is not negative, whatever rounding makes of it.
 _ROUNDING = 1e-14

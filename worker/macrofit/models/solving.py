@@ -7,6 +7,7 @@ import numpy as np
 
 from macrofit.arrays import Floats, Integers
 from macrofit.models import doubling, screening
+from macrofit.models.continuation import follow
 from macrofit.models.determinacy import inaccurate, stable_expectations
 from macrofit.models.doubling import solve_rule
 from macrofit.models.errors import NoSolution
@@ -14,10 +15,11 @@ from macrofit.models.faults import CODES, require_parameters, screening_fault, s
 from macrofit.models.linear import Solver
 from macrofit.models.program import Program
 from macrofit.models.reduction import extract, without_unit_roots
+from macrofit.models.root_search import search
 from macrofit.models.scaling import balanced_units, clear_noise
 from macrofit.models.screening import screen
 from macrofit.models.state_space import StateSpace
-from macrofit.models.steady_state import Outcome, follow, search
+from macrofit.models.static_system import Outcome
 
 # Below the first pivot the QZ decomposition must vouch for the model; below the second it is lost.
 _SAFE_PIVOT, _LEAST_PIVOT = 1e-9, 1e-15

@@ -14,10 +14,10 @@ MAX_VARMA_LAGS = 60
 MAX_OBSERVED = 200
 
 Entry = float | Formula
-Vector = Annotated[list[Entry], Field(max_length=MAX_MATRIX_SIDE)]
-Matrix = Annotated[list[Vector], Field(max_length=MAX_MATRIX_SIDE)]
+Vector = Annotated[list[Entry], Field(max_length=MAX_MATRIX_SIDE, fail_fast=True)]
+Matrix = Annotated[list[Vector], Field(max_length=MAX_MATRIX_SIDE, fail_fast=True)]
 Names = Annotated[list[Identifier], Field(min_length=1, max_length=MAX_MATRIX_SIDE)]
-Lags = Annotated[list[Matrix | Entry], Field(max_length=MAX_VARMA_LAGS)]
+Lags = Annotated[list[Matrix | Entry], Field(max_length=MAX_VARMA_LAGS, fail_fast=True)]
 
 
 class ModelBase(Schema):
