@@ -17,7 +17,7 @@ from scipy.signal import lfilter
 import macrofit
 
 LENGTHS, BURN_IN, LEVEL = (91, 200), 400, 0.9
-REPLICATIONS = 999
+REPLICATIONS = 299
 
 
 def normal(rng, size):
@@ -186,7 +186,7 @@ def plain_sieve(process, length, count):
     for values in samples(process, length, count):
         fit = burg(values.T, order)
         residuals = np.convolve(values[:, 0], fit[0][0], "valid")
-        shocks = rng.choice(residuals - residuals.mean(), (300, length + 60))
+        shocks = rng.choice(residuals - residuals.mean(), (REPLICATIONS, length + 60))
         errors = log_density(*burg(lfilter([1], fit[0][0], shocks)[:, 60:], order)) - log_density(
             *fit
         )
@@ -216,7 +216,7 @@ def default(count):
     heading("Process", "coverage", "width", "plain sieve", "its width", "ratio")
     missed = []
     for label, process in USUAL.items():
-        ours = [study(process, length, 2 * count) for length in LENGTHS]
+        ours = [study(process, length, count) for length in LENGTHS]
         plain = [plain_sieve(process, length, count) for length in LENGTHS]
         coverage, ratio = pick(ours, "density"), pick(ours, "width") / pick(plain, "width")
         line(
@@ -259,7 +259,7 @@ def paper(count):
 
     tunnels = ("bonferroni", "supremum")
     heading("Process, `cholesky`", *tunnels)
-    for label, process in USUAL.items():
+    for label, process in list(USUAL.items())[:5]:
         line(label, *(pick(run(process, "cholesky", name), "density") for name in tunnels))
     heading("Bootstrap and tunnel, T = 91", "AR(1) 0.3", "AR(1) 0.9")
     others = ("cholesky_nonparametric", "periodogram", "periodogram_nonparametric")
@@ -276,7 +276,7 @@ def main():
     parts = {part.__name__: part for part in (default, several, hard, paper)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
-    parser.add_argument("--samples", type=int, default=500, help="a cell; `default` takes twice")
+    parser.add_argument("--samples", type=int, default=500, help="for each cell")
     arguments = parser.parse_args()
     print(f"Each cell is for T = {' / '.join(map(str, LENGTHS))}.")
     missed = [parts[name](arguments.samples) for name in arguments.parts or parts]

@@ -106,7 +106,8 @@ def steadied(spectra):
 
 def numpy_tunnels(estimator, bootstrap, frequencies):
     curves, lags = Curves(len(COLUMNS)), estimator.var.lags
-    true_density, true_cross = steadied(bootstrap.var.spectrum(frequencies))
+    truth = bootstrap.var.factor(frequencies)
+    true_density, true_cross = steadied(truth @ adjoint(truth))
     size, turn = np.abs(true_cross), np.exp(-1j * np.angle(true_cross))
 
     def errors(run, *stream):

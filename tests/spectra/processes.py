@@ -3,6 +3,8 @@
 import numpy as np
 
 from macrofit.series.sample import Sample
+from macrofit.spectra.frequencies import fourier_transform
+from macrofit.spectra.var import fit_var
 
 MATRIX = np.array([[0.7, 0.2, 0.0], [-0.3, 0.4, 0.1], [0.0, 0.5, -0.3]])
 ROOT = np.array([[1.0, 0.0, 0.0], [0.5, 0.8, 0.0], [-0.2, 0.3, 0.6]])
@@ -21,6 +23,16 @@ def true_spectrum(frequencies, matrix=MATRIX, root=ROOT):
     lagged = np.exp(-1j * frequencies)[:, None, None] * matrix
     factor = np.linalg.inv(np.eye(len(root)) - lagged) @ root
     return factor @ factor.conj().swapaxes(1, 2) / (2 * np.pi)
+
+
+def periodogram(values):
+    transform = fourier_transform(values)
+    return transform[:, :, None] * transform[:, None, :].conj()
+
+
+def var_spectrum(values, lags, frequencies):
+    factor = fit_var(values, lags).factor(frequencies)
+    return factor @ factor.conj().swapaxes(1, 2)
 
 
 def sample_of(values, before=0, hp=()):

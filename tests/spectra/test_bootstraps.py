@@ -6,12 +6,11 @@ from macrofit.schemas.spectrum import LagWindowSpec
 from macrofit.series.transforms import detrend, hp_cycle
 from macrofit.spectra.bootstraps import SieveBootstrap, cholesky_bootstrap, periodogram_bootstrap
 from macrofit.spectra.fitting import window_estimator
-from macrofit.spectra.frequencies import periodogram
 from macrofit.spectra.streams import replication_rngs
 from macrofit.spectra.tunnels.sieve import before_hp_filters, long_order, short_order, without_bias
 from macrofit.spectra.var import fit_var
 from macrofit.work import replication_rng
-from tests.spectra.processes import sample_of, simulate
+from tests.spectra.processes import periodogram, sample_of, simulate
 
 
 @pytest.mark.parametrize("seed", [0, 12345, 2**32 + 1, 2**63 - 1])

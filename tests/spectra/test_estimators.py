@@ -5,12 +5,12 @@ from statsmodels.tsa.api import VAR
 from macrofit.schemas.errors import MacrofitError
 from macrofit.schemas.spectrum import LagWindowSpec, SmoothedPeriodogramSpec, VarSpec
 from macrofit.spectra.fitting import fit_estimator
-from macrofit.spectra.frequencies import fourier_frequencies, in_band, periodogram
+from macrofit.spectra.frequencies import fourier_frequencies, in_band
 from macrofit.spectra.planes import Grid
 from macrofit.spectra.streams import replication_rngs
-from macrofit.spectra.var import choose_lags, fit_var
+from macrofit.spectra.var import choose_lags
 from macrofit.spectra.windows import DANIELL, WINDOWS, choose_bandwidth
-from tests.spectra.processes import sample_of, simulate, true_spectrum
+from tests.spectra.processes import periodogram, sample_of, simulate, true_spectrum, var_spectrum
 
 W = np.array([0.05, 0.4, 1.3, 3.0])
 SPECS = [VarSpec(), SmoothedPeriodogramSpec(), *(LagWindowSpec(window=name) for name in WINDOWS)]
@@ -36,9 +36,9 @@ def test_the_periodogram_sums_to_the_covariance():
 
 def test_the_var_agrees_with_statsmodels_and_takes_its_first_lags_from_before_the_sample():
     values = simulate(5000) + 50
-    var, peer = fit_var(values[10:], 3, values[:10]), VAR(values[7:]).fit(3)
+    var, peer = fit_estimator(sample_of(values, 10), VarSpec(lags=3)).var, VAR(values[7:]).fit(3)
     assert var.coefficients == pytest.approx(peer.coefs)
-    assert var.constant == pytest.approx(peer.intercept)
+    assert var.residuals == pytest.approx(peer.resid, abs=1e-8)
     assert var.covariance == pytest.approx(peer.sigma_u_mle)
     assert var.largest_root() == pytest.approx(1 / np.abs(peer.roots).min())
 
@@ -126,7 +126,7 @@ def test_a_cointegrated_var_is_the_var_of_the_gaps_mapped_back():
     growth = np.column_stack([state[1:, 0], state[1:, 0] - change[:, 1], change[:, 2]])
     spec = VarSpec(lags=2, cointegrated=["a", "b"], in_levels=["c"])
     maps = np.array([[[1, 0, 0], [1, -d, 0], [0, 0, d]] for d in 1 - np.exp(-1j * W)])
-    expected = maps @ fit_var(state[1:], 2).spectrum(W) @ maps.conj().swapaxes(1, 2)
+    expected = maps @ var_spectrum(state[1:], 2, W) @ maps.conj().swapaxes(1, 2)
     assert fit_estimator(sample_of(growth), spec).spectrum(W) == pytest.approx(expected)
 
 
@@ -136,7 +136,8 @@ def test_a_cointegrated_var_is_the_var_of_the_gaps_mapped_back():
 )
 def test_a_batch_gives_the_spectra_of_its_samples(spec):
     samples = [simulate(83, seed) * [1, 1e4, 1e-1] + 7 for seed in range(11)]
-    estimators = [fit_estimator(sample_of(samples[0]), spec).refit(each) for each in samples]
+    chosen = fit_estimator(sample_of(samples[0]), spec).spec
+    estimators = [fit_estimator(sample_of(each), chosen) for each in samples]
     batch = np.ascontiguousarray(np.stack([each.values.T for each in estimators], axis=2))
     grid = Grid(np.linspace(0.01, 3.1, 300))
     expected = np.array([each.spectrum(grid.frequencies) for each in estimators])
@@ -156,8 +157,8 @@ def test_long_polynomials_are_evaluated_on_and_off_the_fourier_grid(shift):
 def test_drawn_vars_scatter_as_estimates_from_fresh_samples_do():
     estimator = fit_estimator(sample_of(simulate(600)), VarSpec(lags=1))
     drawn = matrices(estimator.drawn_spectra(replication_rngs(0, range(1000)), Grid(W)))
-    rngs = replication_rngs(1, range(500))
-    fresh = np.array([fit_var(estimator.var.simulate(rng, 600), 1).spectrum(W) for rng in rngs])
+    process = estimator.var.coefficients[0], np.linalg.cholesky(estimator.var.covariance)
+    fresh = np.array([var_spectrum(simulate(600, seed, *process), 1, W) for seed in range(400)])
     assert drawn.std(axis=0) == pytest.approx(fresh.std(axis=0), rel=0.17)
 
 

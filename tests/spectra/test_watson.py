@@ -4,7 +4,7 @@ from scipy.linalg import sqrtm
 
 from macrofit.spectra.planes import to_planes
 from macrofit.spectra.quadrature import adapt
-from macrofit.spectra.watson import adjoint, error_spectrum, match, weighted_error
+from macrofit.spectra.watson import adjoint, match, weighted_error
 from macrofit.spectra.watson_draws import Integrator
 
 WEIGHTS = {
@@ -20,6 +20,10 @@ cases = pytest.mark.parametrize(
 
 def random(seed, *shape):
     return np.random.default_rng(seed).standard_normal((*shape, 2)).view(complex)[..., 0]
+
+
+def error_spectrum(model, data, weight):
+    return match(model, data, weight).error_spectrum()
 
 
 def trace(weight, spectrum):

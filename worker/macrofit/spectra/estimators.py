@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -36,10 +36,6 @@ class Estimator(ABC):
     @abstractmethod
     def spectra(self, batch: Floats, grid: Grid) -> Iterator[Floats]:
         """Planes of F for samples like `values`, held as (N, T, B), a few samples at a time."""
-
-    def refit(self, values: Floats) -> Self:
-        """The same estimator on another sample of the series."""
-        return replace(self, values=values)
 
     def spectrum(self, frequencies: Floats) -> Complexes:
         """F(w), of shape (F, N, N)."""
@@ -113,9 +109,6 @@ class VarEstimator(Estimator):
     def describe(self) -> str:
         kind = "a cointegrated VAR" if self.spec.cointegrated else "a VAR"
         return f"{kind} with {self.var.lags} lag{'s' * (self.var.lags != 1)}"
-
-    def refit(self, values: Floats) -> Self:
-        return replace(self, values=self.coordinates.apply(values))
 
     def factor(self, frequencies: Floats) -> Complexes:
         return self.coordinates.restore(self.var.factor(frequencies), frequencies)

@@ -1,4 +1,4 @@
-"""Fourier frequencies, bands of periods, and the periodogram."""
+"""Fourier frequencies, bands of periods, and the discrete Fourier transform."""
 
 import numpy as np
 
@@ -27,12 +27,6 @@ def in_band(frequencies: Floats, band: Band | None) -> Flags:
 def fourier_transform(values: Floats) -> Complexes:
     """d(j) = sum over t of (y(t) - mean) exp(-i w(j) t) / sqrt(2 pi T), for j = 0, ..., T // 2.
 
-    `values` is (T, N) and the result is (T // 2 + 1, N).
+    `values` is (T, N) and the result is (T // 2 + 1, N). The periodogram is d d*.
     """
     return np.fft.rfft(values - values.mean(axis=0), axis=0) / np.sqrt(2 * np.pi * len(values))
-
-
-def periodogram(values: Floats) -> Complexes:
-    """I(j) = d(j) d(j)*, of shape (T // 2 + 1, N, N)."""
-    transform = fourier_transform(values)
-    return transform[:, :, None] * transform[:, None, :].conj()

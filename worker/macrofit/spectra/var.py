@@ -1,4 +1,4 @@
-"""Vector autoregressions: the fit, the choice of order, the spectrum and simulation."""
+"""Vector autoregressions: the fit, the choice of order and the spectrum."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,6 @@ from scipy.special import chdtri
 
 from macrofit.arrays import Complexes, Floats, Integers
 from macrofit.schemas.errors import MacrofitError, listing
-from macrofit.spectra.batches import as_batch, autoregress
 
 # A series that others explain to within this share of its standard deviation is tied to them.
 _EXACT = 1e-7
@@ -25,7 +24,6 @@ class Var:
     moment matrix of (y(t-1), ..., y(t-p)).
     """
 
-    constant: Floats
     coefficients: Floats
     covariance: Floats
     residuals: Floats
@@ -46,10 +44,6 @@ class Var:
         root = np.linalg.cholesky(self.covariance / (2 * np.pi))
         return np.linalg.solve(np.tensordot(powers, self.polynomial(), 1), root[None] + 0j)
 
-    def spectrum(self, frequencies: Floats) -> Complexes:
-        factor = self.factor(frequencies)
-        return factor @ factor.conj().swapaxes(1, 2)
-
     def largest_root(self) -> float:
         """The largest modulus of the companion matrix's eigenvalues: below 1 if stationary."""
         if not self.lags:
@@ -65,31 +59,15 @@ class Var:
         if root <= limit:
             return self
         shrink = (limit / root) ** np.arange(1, self.lags + 1)
-        coefficients = self.coefficients * shrink[:, None, None]
-        mean = self.values.mean(axis=0)
-        constant = mean - coefficients.sum(axis=0) @ mean
-        return replace(self, constant=constant, coefficients=coefficients)
+        return replace(self, coefficients=self.coefficients * shrink[:, None, None])
 
     def stationary(self) -> "Var":
         """This VAR, with its roots kept as far below one as the sample can tell from one."""
         return self.damped(1 - 1 / len(self.residuals))
 
-    def simulate(self, rng: np.random.Generator, length: int) -> Floats:
-        """(length, N) with Gaussian shocks, going on from a random stretch of the data."""
-        start = rng.integers(len(self.residuals) + 1)
-        root = np.linalg.cholesky(self.covariance)
-        shocks = self.constant + rng.standard_normal((length, len(root))) @ root.T
-        path = as_batch(np.vstack([self.values[start : start + self.lags], shocks]))
-        autoregress(self.coefficients, path)
-        return np.ascontiguousarray(path[:, self.lags :, 0].T)
 
-
-def fit_var(
-    values: Floats, lags: int, presample: Floats | None = None, names: Sequence[str] = ()
-) -> Var:
-    """Least squares on `values` (T, N). The last rows of `presample` serve as the first lags."""
-    if presample is not None:
-        values = np.vstack([presample[max(0, len(presample) - lags) :], values])
+def fit_var(values: Floats, lags: int, names: Sequence[str] = ()) -> Var:
+    """Least squares on `values` (T, N), whose first rows serve only as lags."""
     series, size = values.shape[1], values.shape[1] * lags
     triangle = _regression_triangle(values, lags, names)[1:, 1:]
     slopes = np.linalg.solve(triangle[:size, :size], triangle[:size, size:])
@@ -97,10 +75,9 @@ def fit_var(
     residuals = values[lags:].copy()
     for lag, matrix in enumerate(coefficients, start=1):
         residuals -= values[lags - lag : -lag] @ matrix.T
-    constant = residuals.mean(axis=0)
-    residuals -= constant
+    residuals -= residuals.mean(axis=0)
     covariance = residuals.T @ residuals / len(residuals)
-    return Var(constant, coefficients, covariance, residuals, values, triangle[:size, :size])
+    return Var(coefficients, covariance, residuals, values, triangle[:size, :size])
 
 
 def most_lags(length: int, series: int) -> int:

@@ -57,10 +57,6 @@ def match(model_factor: Complexes, data_factor: Complexes, weight: Floats) -> Ma
     return Match(model_factor, data_factor, seen @ adjoint(right) * real, left * real)
 
 
-def error_spectrum(model_factor: Complexes, data_factor: Complexes, weight: Floats) -> Complexes:
-    return match(model_factor, data_factor, weight).error_spectrum()
-
-
 def weighted_error(model_factor: Complexes, data_factor: Complexes, weight: Floats) -> Floats:
     """tr(W Fu) = tr(W Fx) + tr(W Fy) - 2 tr(S), of shape (F,)."""
     model, data = weight @ model_factor, weight @ data_factor
