@@ -120,10 +120,15 @@ def test_markup_in_a_series_name_shows_as_text(page, service):
 def test_errors_stand_beside_the_line_or_field_at_fault(page, service):
     page.goto(service.url)
     page.locator("#series .value").nth(1).fill("diff(log(consumpton))")
+    page.get_by_text("Options and seed").click()
+    page.fill("#seed", str(2**62 + 1))
     page.get_by_role("button", name="Run").click()
     row = page.locator("#series .rows .row").nth(1)
     expect(row.get_by_role("alert")).to_contain_text("Did you mean 'consumption'?")
     expect(row.locator(".value")).to_have_attribute("aria-invalid", "true")
+    page.reload()
+    expect(row.get_by_role("alert")).to_contain_text("Did you mean 'consumption'?")
+    assert page.input_value("#seed") == str(2**62 + 1)
 
     page.get_by_label("Your .mod file").check()
     main = AR1.replace("rho = 0.5;", '@#include "values.inc"')

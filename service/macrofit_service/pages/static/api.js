@@ -14,12 +14,16 @@ export function send(path, { method = "GET", body, withKey = true } = {}) {
   return fetch(path, { method, body, headers: key ? { Authorization: `Bearer ${key}` } : {} });
 }
 
+/** A seed with more digits than JavaScript's numbers hold stays as its text. */
+const exactSeed = (name, value, context) =>
+  name === "seed" && value > Number.MAX_SAFE_INTEGER ? (context?.source ?? value) : value;
+
 /** The answer's JSON, or a thrown Refusal with the problem document. */
 export async function call(path, options) {
   let response, answer;
   try {
     response = await send(path, options);
-    answer = response.status === 204 ? null : await response.json();
+    answer = response.status === 204 ? null : JSON.parse(await response.text(), exactSeed);
   } catch {
     const hint = "Check that it is running, and try again.";
     throw new Refusal({ status: 503, detail: "The service does not answer.", hint });

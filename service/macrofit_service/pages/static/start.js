@@ -116,6 +116,8 @@ async function restore(id) {
   await data.restore(request.data);
   model.restore(request.model);
   series.restore(request.data ?? {});
+  // Reading gives each row its pointer, by which the job's error finds it.
+  await readRequest();
   choose("analysis", request.analysis);
   byId("options").value = request.options ? JSON.stringify(request.options, null, 2) : "";
   byId("seed").value = request.seed ?? "";
