@@ -5,7 +5,9 @@ from functools import cached_property
 
 from macrofit.models.linear import LinearModel
 from macrofit.models.load import load_model
+from macrofit.models.measurement import MeasuredModel
 from macrofit.schemas.errors import MacrofitError, did_you_mean, json_pointer
+from macrofit.schemas.model import ModelSpec
 from macrofit.schemas.request import RequestBase
 from macrofit.schemas.result import Notice
 from macrofit.series.load import DatasetSource, load_sample
@@ -27,10 +29,9 @@ class Inputs:
 
     @cached_property
     def model(self) -> LinearModel:
-        if self.request.model is None:
-            raise MacrofitError("missing_field", "'model' is required.", pointer="/model")
-        model = load_model(self.request.model)
-        self.warnings += model.warnings
+        model = self._model_as_written
+        if isinstance(model, MeasuredModel) and self.request.data is not None:
+            return model.reporting(self.sample.names)
         return model
 
     @cached_property
@@ -38,7 +39,21 @@ class Inputs:
         """The data's series; with a model, each is named after one of its variables."""
         if self.request.model is None:
             return self.read_sample()
-        return self.read_sample(self.model.variables, self.model.observables)
+        model = self._model_as_written
+        return self.read_sample(model.variables, model.observables)
+
+    def other_model(self, spec: ModelSpec) -> LinearModel:
+        """A second model for the same series."""
+        model = load_model(spec)
+        return model.reporting(self.sample.names) if isinstance(model, MeasuredModel) else model
+
+    @cached_property
+    def _model_as_written(self) -> LinearModel:
+        if self.request.model is None:
+            raise MacrofitError("missing_field", "'model' is required.", pointer="/model")
+        model = load_model(self.request.model)
+        self.warnings += model.warnings
+        return model
 
     def read_sample(
         self, variables: tuple[str, ...] | None = None, observables: tuple[str, ...] = ()

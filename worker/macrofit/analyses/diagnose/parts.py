@@ -13,7 +13,6 @@ from macrofit.analyses.diagnose.statistics import simulate
 from macrofit.analyses.diagnose.together import together
 from macrofit.analyses.inputs import Inputs
 from macrofit.analyses.report import Report
-from macrofit.models.load import load_model
 from macrofit.schemas.errors import MacrofitError, json_pointer, listing
 from macrofit.schemas.options.diagnose import DiagnoseOptions
 from macrofit.schemas.options.lr_test import LrTestOptions
@@ -38,7 +37,7 @@ def plan(inputs: Inputs, options: DiagnoseOptions) -> Plan[Report]:
     singular = singularity(case.space)
     if singular:
         report.warn(singular.code, f"{singular.message} The likelihood ratio is series by series.")
-    cases = {options.label: case} | _rivals(case, options, report)
+    cases = {options.label: case} | _rivals(inputs, case, options, report)
     if options.fit_scale:
         cases = _with_fitted_scales(cases, report)
         case = cases[options.label]
@@ -95,11 +94,13 @@ def _check(inputs: Inputs, options: DiagnoseOptions) -> None:
             raise
 
 
-def _rivals(case: Case, options: DiagnoseOptions, report: Report) -> dict[str, Case]:
+def _rivals(
+    inputs: Inputs, case: Case, options: DiagnoseOptions, report: Report
+) -> dict[str, Case]:
     rivals = {}
     for label, spec in options.rivals.items():
         try:
-            rival = replace(case, model=load_model(spec))
+            rival = replace(case, model=inputs.other_model(spec))
             comparable(rival.model.solve(case.sample.names), case.sample)
         except MacrofitError as fault:
             _skip(report, f"rival {label}", fault)

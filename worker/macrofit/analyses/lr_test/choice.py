@@ -7,7 +7,6 @@ from macrofit.analyses.lr_test.benchmarks import ArmaModels, Benchmark, OtherMod
 from macrofit.analyses.problems import make_problem, model_box
 from macrofit.estimation.criteria import Whittle
 from macrofit.estimation.problem import Problem
-from macrofit.models.load import load_model
 from macrofit.schemas.errors import MacrofitError, did_you_mean
 from macrofit.schemas.options.lr_test import ArmaBenchmark, LrTestOptions, ModelBenchmark
 from macrofit.spectra.var import fit_var
@@ -65,7 +64,7 @@ def _other_model(
     search = options.model_copy(update={"free": spec.free, "start": spec.start})
     own = inputs.request.model
     try:
-        model = load_model(spec.model) if spec.model else inputs.model
+        model = inputs.other_model(spec.model) if spec.model else inputs.model
         box = model_box(model, spec.model or own, search, _POINTER)
         for name in tested.variables:
             if name not in model.variables:
