@@ -104,6 +104,15 @@ def test_a_model_whose_current_values_alone_are_singular():
     np.testing.assert_allclose(space.responses(3, unit=True).ravel(), 0.2)
 
 
+def test_rounding_noise_in_place_of_zero_slopes_does_no_harm():
+    space = dynare(
+        """var x y z; varexo e; parameters noise; noise = 0.1 + 0.2 - 0.3;
+        model; x = 0.5 * x(-1) + e; y = x + noise * z;
+        z = 2 * x + noise * y + noise^2 * z(+1); end;"""
+    ).solve()
+    np.testing.assert_allclose(space.responses(1, unit=True)[:, :, 0], [[1, 1, 2], [0.5, 0.5, 1]])
+
+
 def test_steady_state_operator_is_constant():
     space = dynare(
         "var y g; varexo e; model; y = 4 + e; g = y / steady_state(y); end; initval; y = 1; end;"

@@ -75,6 +75,14 @@ def test_a_unit_root_keeps_its_initial_value():
     assert "steady_state_not_unique" in codes(model.warnings)
 
 
+def test_a_tiny_drift_from_rounding_passes_with_a_warning():
+    model = dynare(
+        "var a; varexo e; model; a = a(-1) + 1/3 - 0.33333333 + e; end; initval; a = 1; end;"
+    )
+    assert model.solve().mean[0] == 1
+    assert "steady_state_approximate" in codes(model.warnings)
+
+
 def test_a_shock_can_have_a_steady_value():
     source = "var y; varexo g; model; y = g^2 + g(-1); end; initval; g = 3; end;"
     space = dynare(source).solve()

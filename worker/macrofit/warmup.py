@@ -30,6 +30,7 @@ _NONLINEAR = {
 
 REQUESTS: list[dict[str, Any]] = [
     {"analysis": "solve", "model": _RBC, "options": {"horizon": 2}},
+    {"analysis": "solve", "model": {"type": "dynare", "source": "var y; model; log(y) = 1; end;"}},
     {
         "analysis": "estimate",
         "model": _RBC,

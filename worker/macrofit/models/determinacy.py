@@ -8,6 +8,7 @@ from macrofit.models.errors import NoSolution
 from macrofit.models.faults import name_equation
 from macrofit.models.layout import Layout
 from macrofit.models.program import Program
+from macrofit.models.scaling import characteristic, dense
 from macrofit.models.unit_roots import UNIT_MARGIN
 from macrofit.schemas.errors import listing
 
@@ -21,7 +22,7 @@ _TIMING = (
 def stable_expectations(program: Program, slopes: Floats, units: Floats) -> Floats:
     """X in y_f(t) = X y_s(t-1), for y / `units`, if the conditions of Blanchard and Kahn hold."""
     layout = program.layout
-    matrix = _dense(layout, slopes, units)
+    matrix = dense(layout, slopes, units)
     _require_regular(program, matrix)
     later, now = _pencil(layout, matrix)
     if not len(now):
@@ -62,16 +63,6 @@ def _is_stable(alpha: Floats, beta: Floats) -> Floats:
     return np.abs(alpha) <= (1 + UNIT_MARGIN) * np.abs(beta)
 
 
-def _dense(layout: Layout, slopes: Floats, units: Floats) -> Floats:
-    """[G H K F] in `units`, with K left zero and rows of unit size."""
-    size = len(units)
-    matrix = np.zeros((size, size + len(layout.states) + layout.shocks + len(layout.forward)))
-    row, column, variable = layout.entries.T
-    matrix[row, column] = np.where(variable < 0, 0.0, slopes[: len(row)] * units[variable])
-    largest = np.abs(matrix).max(axis=1, keepdims=True)
-    return matrix / np.where(largest, largest, 1.0)
-
-
 def _pencil(layout: Layout, matrix: Floats) -> tuple[Floats, Floats]:
     """P and N with P w(t+1) = N w(t), where w(t) is y_s(t-1) over y_f(t)."""
     size, states, forward = len(matrix), layout.states, layout.forward
@@ -88,10 +79,8 @@ def _pencil(layout: Layout, matrix: Floats) -> tuple[Floats, Floats]:
 
 def _require_regular(program: Program, matrix: Floats) -> None:
     """Raise if F z + G + H / z is singular at an arbitrary z, and hence at every z."""
-    layout, size, point = program.layout, len(matrix), np.exp(1.2345j)
-    system = matrix[:, :size].astype(complex)
-    system[:, layout.states] += matrix[:, size : size + len(layout.states)] / point
-    system[:, layout.forward] += matrix[:, matrix.shape[1] - len(layout.forward) :] * point
+    layout = program.layout
+    system = characteristic(layout, matrix, np.exp(1.2345j))
     left, singular, right = np.linalg.svd(system)
     null = singular < _SINGULAR
     if not null.any():

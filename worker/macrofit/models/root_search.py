@@ -73,19 +73,20 @@ class _Searcher:
         return None
 
     def _finish(self, block: Block) -> bool:
-        """Polish, and make near-zeros exact. False for a collapse, such as to no capital."""
+        """Polish, and make near-zeros exact.
+
+        False for a collapse, such as to no capital or no marginal utility, where an equation's
+        residual is small only because all its terms are.
+        """
         tape = self._static.tape
         if not converge(tape, self._inputs, block, self._typical, self._point):
             return False
-        found = self._point[block.unknowns]
-        tiny = np.abs(found) < 1e-13 * self._typical[block.unknowns]
-        if not found[tiny].any():
-            return True
-        self._point[block.unknowns[tiny]] = 0.0
-        if converge(tape, self._inputs, block, self._typical, self._point, steps=1):
-            return True
-        self._point[block.unknowns] = found
-        return self._linearise(block, tape, 0 * self._typical)[0] <= NEAR
+        found, typical = self._point[block.unknowns], self._typical[block.unknowns]
+        for noise in (1e-13, 0.0, 1e-9):
+            self._point[block.unknowns] = np.where(np.abs(found) < noise * typical, 0.0, found)
+            if self._linearise(block, tape, 0 * self._typical)[0] <= NEAR:
+                return True
+        return False
 
     def _descend(self, block: Block, tape: Tape, geometric: bool) -> float:
         """Powell's dogleg in a trust region. With `geometric`, positive unknowns move in logs."""

@@ -1,13 +1,56 @@
 """Units that make a model well scaled, and telling rounding noise from small responses."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dgecon, dgetrf
 
 from macrofit.arrays import Floats
 from macrofit.models.layout import Layout
 
 
-def balanced_units(layout: Layout, slopes: Floats) -> Floats:
-    """Powers of two u, of shape (n,), that bring the slopes of y / u in each equation together.
+def choose_units(layout: Layout, slopes: Floats) -> Floats:
+    """Powers of two u, of shape (n,), such that the equations for y / u are well conditioned.
+
+    Slopes far apart may come from the variables' units, which balancing undoes, or be rounding
+    noise in place of zeros, which it would blow up. The condition number tells which.
+    """
+    balanced = _balanced_units(layout, slopes)
+    if balanced.max() <= 2**10 * balanced.min():
+        return balanced
+    return max(np.ones(len(balanced)), balanced, key=lambda x: _condition(layout, slopes, x))
+
+
+def dense(layout: Layout, slopes: Floats, units: Floats) -> Floats:
+    """[G H K F] in `units`, with K left zero and rows of unit size."""
+    size = len(units)
+    matrix = np.zeros((size, size + len(layout.states) + layout.shocks + len(layout.forward)))
+    row, column, variable = layout.entries.T
+    matrix[row, column] = np.where(variable < 0, 0.0, slopes[: len(row)] * units[variable])
+    largest = np.abs(matrix).max(axis=1, keepdims=True)
+    return matrix / np.where(largest, largest, 1.0)
+
+
+def characteristic(layout: Layout, matrix: Floats, point: complex) -> NDArray[Any]:
+    """F z + G + H / z at a `point` z, of shape (n, n), from the `dense` matrix."""
+    size = len(matrix)
+    system = matrix[:, :size].astype(type(point))
+    system[:, layout.states] += matrix[:, size : size + len(layout.states)] / point
+    system[:, layout.forward] += matrix[:, matrix.shape[1] - len(layout.forward) :] * point
+    return system
+
+
+def _condition(layout: Layout, slopes: Floats, units: Floats) -> float:
+    """The reciprocal of the condition number at an arbitrary point."""
+    system = characteristic(
+        layout, dense(layout, np.nan_to_num(slopes, posinf=0, neginf=0), units), -1.0037
+    )
+    return float(dgecon(dgetrf(system)[0], 1.0)[0])
+
+
+def _balanced_units(layout: Layout, slopes: Floats) -> Floats:
+    """The units that bring the slopes in each equation together.
 
     This is the scaling of Curtis and Reid, reweighted so that a stray tiny slope counts little.
     """

@@ -16,7 +16,7 @@ from macrofit.models.linear import Solver
 from macrofit.models.program import Program
 from macrofit.models.reduction import extract, without_unit_roots
 from macrofit.models.root_search import search
-from macrofit.models.scaling import balanced_units, clear_noise
+from macrofit.models.scaling import choose_units, clear_noise
 from macrofit.models.screening import screen
 from macrofit.models.state_space import StateSpace
 from macrofit.models.static_system import Outcome
@@ -48,7 +48,7 @@ def solve_fully(program: Program, inputs: Floats, variables: Sequence[str]) -> S
     status = screen(values, layout.entries, size, program.pairs, factor)
     if status not in _accepted(program):
         raise screening_fault(program, inputs, status)
-    units = balanced_units(layout, values)
+    units = choose_units(layout, values)
     rule = np.empty((size, len(layout.states) + layout.shocks))
     arguments = rule, values, layout.entries, layout.states, layout.forward, units
     guess = np.zeros((len(layout.forward), len(layout.states)))
@@ -82,7 +82,7 @@ def quick_solver(
     with suppress(NoSolution):
         inputs, near = settle(program, base, near)
     require_parameters(program, inputs)
-    units, free = balanced_units(layout, tape(inputs)), inputs[:count]
+    units, free = choose_units(layout, tape(inputs)), inputs[:count]
 
     def solve(point: Floats) -> StateSpace:
         free[:] = point
