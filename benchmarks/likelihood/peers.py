@@ -1,7 +1,7 @@
 """The same likelihood in statsmodels, Dynare and gEconpy.
 
-Dynare and gEconpy get the model's equations written out again, with the steady state as numbers,
-which spares them some of the work that macrofit is timed on.
+Dynare and gEconpy get the model's equations written out again, with the steady state as numbers
+and one parameter free, which spares them some of the work that macrofit is timed on.
 """
 
 import json
@@ -40,7 +40,9 @@ import gEconpy, numpy, pymc
 
 sizes, observed = json.load(open("given.json"))
 space = gEconpy.statespace_from_gcn("model.gcn", log_linearize=False, verbose=False, cov_jitter=0.0)
-space.configure(observed, solver="cycle_reduction", mode="NUMBA", tol=1e-12, verbose=False)
+fixed = [str(name) for name in space.param_dict if str(name) != "p0"]
+settings = dict(solver="cycle_reduction", mode="NUMBA", tol=1e-12, verbose=False)
+space.configure(observed, constant_params=fixed, **settings)
 values = {str(name): value for name, value in space.param_dict.items()} | sizes
 with pymc.Model(coords=space.coords) as model:
     for name in space.param_names:
@@ -134,6 +136,7 @@ def dynare(
     if not folder or not shutil.which("octave"):
         raise Unavailable("not installed")
     seen = [model.renamed[name] for name in observed]
+    levels = deviations + [model.steady_state[name] for name in seen]
     shock, size = next(iter(model.sizes.items()))
     lines = [
         f"var {' '.join(model.steady_state)}; varexo {' '.join(model.sizes)};",
@@ -146,12 +149,10 @@ def dynare(
         "end; shocks;",
         *(f"var {name}; stderr {value!r};" for name, value in model.sizes.items()),
         f"end; varobs {' '.join(seen)}; estimated_params; stderr {shock}, {size!r}; end;",
-        "estimation(datafile='observations.m', mode_compute=0, prefilter=1, nograph, nodiagnostic,",
+        "estimation(datafile='observations.m', mode_compute=0, nograph, nodiagnostic,",
         "  plot_priors=0, cova_compute=0);",
     ]
-    data = [
-        f"{name} = {values}';" for name, values in zip(seen, deviations.T.tolist(), strict=True)
-    ]
+    data = [f"{name} = {values}';" for name, values in zip(seen, levels.T.tolist(), strict=True)]
     script = (
         f"addpath {folder}; dynare model.mod noclearall;\n"
         "[dataset_, dataset_info, xparam1, ~, M_, options_, oo_, estim_params_, bayestopt_, bounds]"
@@ -196,9 +197,17 @@ def _run(command: list[str], files: dict[str, list[str]]) -> tuple[float, float]
     with tempfile.TemporaryDirectory() as folder:
         for name, lines in files.items():
             Path(folder, name).write_text("\n".join(lines) + "\n")
-        done = subprocess.run(
-            command, cwd=folder, capture_output=True, text=True, check=False, timeout=_MOST_SECONDS
-        )
+        try:
+            done = subprocess.run(
+                command,
+                cwd=folder,
+                capture_output=True,
+                text=True,
+                check=False,
+                timeout=_MOST_SECONDS,
+            )
+        except subprocess.TimeoutExpired:
+            raise Unavailable(f"no answer in {_MOST_SECONDS} s") from None
     if "RESULT" not in done.stdout:
         raise Unavailable(f"it failed: {(done.stdout + done.stderr).strip()[-600:]}")
     seconds, log_likelihood = done.stdout.split("RESULT")[1].split()[:2]
