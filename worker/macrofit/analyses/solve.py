@@ -7,7 +7,7 @@ import numpy as np
 
 from macrofit.analyses.inputs import Inputs
 from macrofit.analyses.report import Report, rows
-from macrofit.arrays import Flags, Floats
+from macrofit.arrays import Complexes, Flags, Floats
 from macrofit.models.state_space import StateSpace, positions
 from macrofit.models.unit_roots import UNIT_MARGIN
 from macrofit.schemas.errors import MacrofitError, json_pointer, listing
@@ -30,8 +30,11 @@ def plan(inputs: Inputs, options: SolveOptions) -> Report:
     space = model.solve(variables).select(shocks=structural)
     columns = positions(shocks, structural, "shock")
     paths = space.responses(horizon, options.shock_size == "unit")[:, :, columns]
-    stationary = space.stationary()
-    steady = space.select(np.array(variables)[stationary].tolist()).stationary_part()
+    roots = np.linalg.eigvals(space.transition).astype(np.complex128)
+    steady, stationary = space, np.ones(len(variables), dtype=bool)
+    if (np.abs(roots) >= 1 - UNIT_MARGIN).any():
+        stationary = space.stationary()
+        steady = space.select(np.array(variables)[stationary].tolist()).stationary_part()
     deviations, autocorrelations = _moments(steady, stationary)
     parameters = model.parameters()
     report.tables = {
@@ -46,7 +49,7 @@ def plan(inputs: Inputs, options: SolveOptions) -> Report:
             horizon=np.arange(horizon + 1),
             value=paths.T + 0.0,
         ),
-        "roots": _roots(space),
+        "roots": _roots(roots),
         "parameters": rows(name=list(parameters), value=list(parameters.values())),
     }
     _warn(report, space, stationary, shocks, options)
@@ -98,9 +101,10 @@ def _horizon(options: SolveOptions, paths: int, report: Report) -> int:
 
 def _moments(steady: StateSpace, stationary: Flags) -> tuple[Floats, Floats]:
     """Each variable's standard deviation and first autocorrelation; NaN where it has none."""
-    variances, lagged = steady.autocovariances(1).diagonal(axis1=1, axis2=2)
+    states = steady.state_covariance()
+    variances, lagged = steady.autocovariances(1, states).diagonal(axis1=1, axis2=2)
     # Where states cancel, rounding leaves a tiny share of what the variance could have been.
-    ceiling = (np.abs(steady.loading) @ np.sqrt(np.abs(steady.state_covariance().diagonal()))) ** 2
+    ceiling = (np.abs(steady.loading) @ np.sqrt(np.abs(states.diagonal()))) ** 2
     moves = variances > 1e-14 * ceiling
     moments = np.full((2, len(stationary)), np.nan)
     moments[0, stationary] = np.sqrt(np.where(moves, variances, 0.0))
@@ -123,9 +127,8 @@ def _shares(steady: StateSpace, shocks: list[str], deviations: Floats, report: R
     return rows(variable=np.array(steady.variables)[moving, None], shock=shocks, share=shares.T)
 
 
-def _roots(space: StateSpace) -> list[Row]:
+def _roots(roots: Complexes) -> list[Row]:
     """The transition's nonzero eigenvalues, largest first, with one of each complex pair."""
-    roots = np.linalg.eigvals(space.transition)
     roots = roots[(np.abs(roots) > 1e-6) & (roots.imag >= 0)]
     roots = roots[np.argsort(-np.abs(roots), kind="stable")]
     moduli, angles = np.abs(roots), np.abs(np.angle(roots))
@@ -169,7 +172,7 @@ def _warn(
 def _summary(report: Report, space: StateSpace) -> list[str]:
     tables = report.tables
     sentences = ["The model has a unique stable solution."]
-    unit = [row for row in tables["roots"] if not np.isfinite(row["half_life"])]  # type: ignore[arg-type]
+    unit = [row for row in tables["roots"] if float(row["modulus"] or 0) >= 1 - UNIT_MARGIN]
     stable = tables["roots"][len(unit) :]
     if unit:
         count = sum(2 if row["imaginary"] else 1 for row in unit)

@@ -29,6 +29,7 @@ def responses(tables: Tables) -> Figure:
             path = paths[variable, shock]
             axes.plot(path, marker="o" if len(path) < 3 else "", label=f"shock {shock}")
         axes.set_title(variable)
+        axes.ticklabel_format(scilimits=(-6, 6))
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     columns = len({axes.get_position().x0 for axes in grid})
     for axes in grid[-columns:]:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import ordqz
 
-from macrofit.arrays import Floats
+from macrofit.arrays import Flags, Floats
 from macrofit.models.errors import NoSolution
 from macrofit.models.faults import name_equation
 from macrofit.models.layout import Layout
@@ -59,7 +59,7 @@ def inaccurate() -> NoSolution:
     )
 
 
-def _is_stable(alpha: Floats, beta: Floats) -> Floats:
+def _is_stable(alpha: Floats, beta: Floats) -> Flags:
     return np.abs(alpha) <= (1 + UNIT_MARGIN) * np.abs(beta)
 
 

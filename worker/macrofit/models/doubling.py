@@ -9,6 +9,7 @@ variables drop out in one sparse elimination, so the iteration sees only y_s and
 """
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -22,6 +23,8 @@ _EXACT, _ACCEPTED = 2e-14, 1e-10
 _PASSES, _SQUARINGS = 5, 24
 # Nearer the unit circle than this, a refusal is left to the QZ decomposition.
 _CLEAR_MARGIN = 1e-3
+# Unsigned indices need no test for wrapping round, so their loops vectorise.
+_unsigned = cast(type[int], np.uint64)
 
 
 @vector_kernel
@@ -180,8 +183,7 @@ def _assemble(
 @inner_kernel
 def _eliminate(system: Floats, least_pivot: float) -> bool:
     """Turn the right part of [M | N] into M^-1 N, skipping zeros. False if M looks singular."""
-    size, width = np.uint64(system.shape[0]), np.uint64(system.shape[1])
-    one = np.uint64(1)  # Unsigned indices need no test for wrapping round, so the loops vectorise.
+    size, width, one = _unsigned(system.shape[0]), _unsigned(system.shape[1]), _unsigned(1)
     for k in range(size):
         best = k
         for i in range(k + one, size):

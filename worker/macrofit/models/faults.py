@@ -108,7 +108,7 @@ def _persistent_drift(
     last = next(place for place, each in enumerate(static.blocks) if each is outcome.failed)
     equations = np.concatenate([each.equations for each in static.blocks[: last + 1]])
     unknowns = np.concatenate([each.unknowns for each in static.blocks[: last + 1]])
-    cells, point = np.ix_(equations, [*unknowns, -1]), outcome.point
+    cells, point = np.ix_(equations, np.append(unknowns, -1)), outcome.point
     elsewhere, moved = point.copy(), static.blocks[last].unknowns
     elsewhere[moved] = outcome.typical[moved] * (0.9 + 0.05 * np.sin(1.0 + moved))
     return _drift(program, _linearise(static, outcome, elsewhere)[cells], equations) and _drift(

@@ -50,7 +50,7 @@ class _Searcher:
                 attempt = self._solve_block(block, restart)
                 if attempt is None:
                     return Outcome(self._values, self._point.copy(), self._typical, block)
-                restarted |= attempt > 0 and start[block.unknowns].any()
+                restarted |= attempt > 0 and bool(start[block.unknowns].any())
         return Outcome(self._values, self._point.copy(), self._typical, restarted=restarted)
 
     def _solve_block(self, block: Block, restart: bool) -> int | None:
@@ -95,7 +95,8 @@ class _Searcher:
         typical = self._typical.copy()
         typical[unknowns[logged]] = 0.0
         error, system, sizes, scales = self._linearise(block, tape, typical)
-        radius, weights = np.inf, np.ones(len(sizes)) if tape is self._static.balance else 1 / sizes
+        radius: float = np.inf
+        weights = np.ones(len(sizes)) if tape is self._static.balance else 1 / sizes
         for _ in range(_STEPS):
             if not TOLERANCE < error < np.inf or radius < 1e-12 or self._budget < 0:
                 break
@@ -111,7 +112,7 @@ class _Searcher:
             point[unknowns] = np.where(logged, before * np.exp(step), before + step * scales)
             trial = self._linearise(block, tape, typical)
             gain = residual @ residual - np.sum((trial[1][:, -1] * trial[2] * weights) ** 2)
-            ratio = gain / (residual @ residual - np.sum((residual + slopes @ step) ** 2))
+            ratio = float(gain / (residual @ residual - np.sum((residual + slopes @ step) ** 2)))
             if trial[0] < np.inf and gain > 0 and ratio > 1e-4:
                 error, system, sizes, scales = trial
                 radius = max(radius, 2 * length) if ratio > 0.5 else length / (1 + (ratio < 0.1))

@@ -99,10 +99,13 @@ class StateSpace:
         """Var y = C P C' + D L L' D', of shape (m, m)."""
         return self.autocovariances(0)[0]
 
-    def autocovariances(self, lags: int) -> Floats:
-        """Gamma(j) = E[y(t) y(t-j)'] about the mean, for j = 0..lags: (lags + 1, m, m)."""
+    def autocovariances(self, lags: int, states: Floats | None = None) -> Floats:
+        """Gamma(j) = E[y(t) y(t-j)'] about the mean, for j = 0..lags: (lags + 1, m, m).
+
+        `states` is the states' covariance, if that is already at hand.
+        """
         direct = self.direct @ self.shock_factor
-        cross = self.state_covariance() @ self.loading.T
+        cross = (self.state_covariance() if states is None else states) @ self.loading.T
         gammas = np.empty((lags + 1, len(direct), len(direct)))
         variance = self.loading @ cross + direct @ direct.T
         gammas[0] = (variance + variance.T) / 2
@@ -152,7 +155,7 @@ def _square_factor(rows: Floats, columns: list[int]) -> Floats:
     """A square factor of rows rows'; lower triangular unless `columns` of it already are one."""
     if not np.delete(rows, columns, axis=1).any():
         return rows.take(columns, axis=1)
-    lower = np.linalg.qr(rows.T, mode="r").T
+    lower = np.linalg.qr(rows.T).R.T
     return np.ascontiguousarray(lower * np.where(lower.diagonal() < 0, -1.0, 1.0))
 
 
