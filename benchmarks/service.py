@@ -103,7 +103,7 @@ def show(work: str, figure: str, target: str, met: bool) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cold", action="store_true", help="also time a first start")
-    parser.add_argument("--replications", type=int, default=100_000)
+    parser.add_argument("--replications", type=int, default=200_000)
     arguments = parser.parse_args()
     met = []
     with serving(1) as (service, _):

@@ -24,7 +24,7 @@ BOOTSTRAP = {
         "dataset": "us_macro",
         "series": {"y": "diff(log(gdp))", "c": "diff(log(consumption))"},
     },
-    "options": {"replications": 4000},
+    "options": {"replications": 100_000},
     "seed": 5,
 }
 

@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import time
+from dataclasses import replace
 
 import pytest
 
@@ -61,7 +62,7 @@ def schedule(cron="0 6 * * *", **fields):
 
 def fail_next(steps):
     claim = steps.claim(next(TASKS))
-    assert steps.fail(claim.task, claim.step, MacrofitError("refused", "No."))
+    assert steps.fail(claim, MacrofitError("refused", "No."))
     return claim.step.job
 
 
@@ -107,7 +108,7 @@ async def test_pages_are_newest_first_and_filtered(store):
 async def test_a_single_job_and_another_team_do_not_wait_for_a_batch_or_a_bootstrap(store, steps):
     long = await store.jobs.submit("a", job())
     claim = steps.claim("first")
-    steps.open(claim.task, claim.step, "Bootstrap", 50, "1", stay=False)
+    steps.open(claim, "Bootstrap", 50, "1", stay=False)
     await store.batches.submit("a", batch(15))
     single, other = await store.jobs.submit("a", job()), await store.jobs.submit("b", job())
     taken = [steps.claim(next(TASKS)).step.job for _ in range(4)]
@@ -118,13 +119,13 @@ async def test_only_the_holder_of_a_step_can_write_for_it(store, steps):
     id = (await store.jobs.submit("a", job())).id
     claim = steps.claim("holder")
     assert steps.claim("holder") == claim  # As when the first answer was lost.
-    chunk = steps.open("holder", claim.step, "Stage", 2, "1", stay=True)
-    assert steps.store("stranger", chunk, b"wrong") is None
-    assert steps.store("holder", chunk, b"first") is None
-    assert steps.store("holder", chunk, b"again") is None
+    chunk = steps.open(claim, "Stage", 2, "1", stay=True)
+    assert steps.store(replace(chunk, task="stranger"), b"wrong", stay=False) is None
+    assert steps.store(chunk, b"first", stay=False) is None
+    assert steps.store(chunk, b"again", stay=False) is None
     assert (await store.jobs.get("a", id)).message == "Stage (1 of 2 parts)"
     last = steps.claim("other")
-    assert str(steps.store("other", last.step, b"second")) == f"{id}:1:-1"
+    assert str(steps.store(last, b"second", stay=False).step) == f"{id}:1:-1"
     assert steps.outputs(id, 0, 2, bytes) == [b"first", b"second"]
 
 

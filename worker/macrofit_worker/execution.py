@@ -16,11 +16,11 @@ from macrofit.work import Monitor, Payload, Plan, Stage
 from macrofit_worker import codec, failures, results
 from macrofit_worker.layout import require_format
 from macrofit_worker.settings import Settings
-from macrofit_worker.steps import Claim, Step, Steps, Withdrawn
+from macrofit_worker.steps import Claim, Steps, Withdrawn
 
 _PLANS_KEPT = 8
 _REPORT_SECONDS = 0.2
-# A process stays with one job from stage to stage for this long; then others get their turn.
+# One Celery task goes from step to step for this long: a message costs as much as a short chunk.
 _TURN_SECONDS = 0.5
 _LARGEST_VALUE = 500_000_000  # Redis takes no longer string.
 
@@ -49,8 +49,8 @@ class _Replay:
 class _Reporter(Monitor):
     """Passes progress on a few times a second, and stops a chunk that is no longer wanted."""
 
-    def __init__(self, steps: Steps, task: str, step: Step) -> None:
-        self._steps, self._task, self._step = steps, task, step
+    def __init__(self, steps: Steps, claim: Claim) -> None:
+        self._steps, self._claim = steps, claim
         self._due = time.monotonic() + _REPORT_SECONDS
         self._fraction: float | None = None
         self._message: str | None = None
@@ -60,7 +60,7 @@ class _Reporter(Monitor):
             self._fraction = min(max(float(fraction), self._fraction or 0.0), 1.0)
         self._message = message or self._message
         if time.monotonic() >= self._due:
-            if not self._steps.report(self._task, self._step, self._fraction, self._message):
+            if not self._steps.report(self._claim, self._fraction, self._message):
                 raise Withdrawn
             self._due = time.monotonic() + _REPORT_SECONDS
 
@@ -74,19 +74,15 @@ class Executor:
         self._replays: OrderedDict[str, _Replay] = OrderedDict()
 
     def take_turn(self, task: str) -> None:
-        """Run the step that is next in the queue, and those that follow directly from it."""
-        claim = self._steps.claim(task)
-        if claim is None:
-            return
-        until = time.monotonic() + _TURN_SECONDS
-        step: Step | None = claim.step
-        while step is not None:
-            step = self._attempt(claim, step, until)
+        """Run steps from the queue for a short while, and always at least one."""
+        claim, until = self._steps.claim(task), time.monotonic() + _TURN_SECONDS
+        while claim is not None:
+            claim = self._attempt(claim, until)
 
-    def _attempt(self, claim: Claim, step: Step, until: float) -> Step | None:
-        fields = {"job": step.job, "team": claim.team}
+    def _attempt(self, claim: Claim, until: float) -> Claim | None:
+        fields = {"job": claim.step.job, "team": claim.team}
         try:
-            return self._run(claim, step, until)
+            return self._run(claim, until)
         except Withdrawn:
             _log.info("Step given up", extra=fields)
             error = None
@@ -98,31 +94,30 @@ class Executor:
         except Exception as fault:
             _log.exception("Unexpected fault", extra=fields)
             error = failures.unexpected(fault)
-        self._replays.pop(step.job, None)
-        if error and self._steps.fail(claim.task, step, error):
+        self._replays.pop(claim.step.job, None)
+        if error and self._steps.fail(claim, error):
             _log.info("Job failed", extra=fields | {"code": error.code})
         return None
 
-    def _run(self, claim: Claim, step: Step, until: float) -> Step | None:
-        state = self._reach(claim, step.stage)
+    def _run(self, claim: Claim, until: float) -> Claim | None:
+        step, state = claim.step, self._reach(claim)
         if isinstance(state, Result):
             del self._replays[step.job]
             fields = {name: _bounded(value) for name, value in results.to_fields(state).items()}
-            if self._steps.succeed(claim.task, step, fields):
+            if self._steps.succeed(claim, fields):
                 _log.info("Job succeeded", extra={"job": step.job, "team": claim.team})
             return None
         if step.chunk is None:
             stay = time.monotonic() < until
-            chunks = len(state.chunks)
-            return self._steps.open(claim.task, step, state.label, chunks, runner.VERSION, stay)
+            return self._steps.open(claim, state.label, len(state.chunks), runner.VERSION, stay)
         _log.debug(
             "Chunk started", extra={"job": step.job, "stage": step.stage, "chunk": step.chunk}
         )
-        output = state.chunks[step.chunk](_Reporter(self._steps, claim.task, step))
-        return self._steps.store(claim.task, step, _bounded(codec.encode(output)))
+        output = state.chunks[step.chunk](_Reporter(self._steps, claim))
+        return self._steps.store(claim, _bounded(codec.encode(output)), time.monotonic() < until)
 
-    def _reach(self, claim: Claim, number: int) -> Stage | Result:
-        job = claim.step.job
+    def _reach(self, claim: Claim) -> Stage | Result:
+        job, number = claim.step.job, claim.step.stage
         replay = self._replays.pop(job, None)
         if replay is None or replay.number > number:
             replay = self._begin(claim)

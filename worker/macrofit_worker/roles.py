@@ -4,6 +4,7 @@ import gc
 import logging
 import os
 import resource
+import sys
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from macrofit_worker.settings import Settings
 
 _ERRAND_PROCESSES = 2
 _ERRAND_SECONDS = 120
+_RESTARTED = "_MACROFIT_COMPILED"
 
 _log = logging.getLogger(__name__)
 
@@ -27,8 +29,9 @@ def compute(settings: Settings) -> int:
     from macrofit import warmup
     from macrofit_worker.execution import Executor
 
-    if settings.warm_up:
-        warmup.warm_up()
+    if settings.warm_up and warmup.warm_up() and _RESTARTED not in os.environ:
+        # Shed the compiler's memory, and run the very code that every later start will load.
+        os.execve(sys.executable, sys.orig_argv, os.environ | {_RESTARTED: "1"})
     app = create_celery(settings, layout.COMPUTE_QUEUE)
     executor = cache(lambda: Executor(settings))
 

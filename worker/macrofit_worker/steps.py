@@ -62,51 +62,37 @@ class Steps:
         self._script = self._redis.register_script(layout.script("steps", when_full=True))
 
     def claim(self, task: str) -> Claim | None:
-        answer = self._call("claim", task=task, lease=self._settings.lease_seconds)
-        if answer is None:
-            return None
-        step, format, team, datasets, version = answer
-        started_by = version.decode() if version else None
-        return Claim(
-            task, Step.parse(step), int(format), team.decode(), json.loads(datasets), started_by
-        )
+        answer = self._call("claim", {"task": task, "lease": self._settings.lease_seconds})
+        return _claim_from(task, answer)
 
-    def open(
-        self, task: str, step: Step, label: str, chunks: int, version: str, stay: bool
-    ) -> Step | None:
+    def open(self, held: Claim, label: str, chunks: int, version: str, stay: bool) -> Claim | None:
         """Queue a stage. With `stay`, the caller is given its first chunk."""
         fields = {"label": label, "chunks": chunks, "version": version, "stay": stay}
-        answer = self._call("open", task=task, step=str(step), stage=step.stage, **fields)
-        return Step.parse(answer) if answer else None
+        return _claim_from(held.task, self._call("open", self._about(held) | fields))
 
-    def store(self, task: str, step: Step, output: bytes) -> Step | None:
-        """Keep a chunk's output. If it was its stage's last, the caller is given the next step."""
-        answer = self._call(
-            "store",
-            output,
-            task=task,
-            step=str(step),
-            stage=step.stage,
-            chunk=step.chunk,
-            most_bytes=self._settings.job_memory_bytes,
-            too_large=failures.stored(failures.memory_limit(self._settings)),
-        )
-        return Step.parse(answer) if answer else None
+    def store(self, held: Claim, output: bytes, stay: bool) -> Claim | None:
+        """Keep a chunk's output. The caller goes on if it was its stage's last, or with `stay`."""
+        fields = {
+            "stay": stay,
+            "most_bytes": self._settings.job_memory_bytes,
+            "too_large": failures.stored(failures.memory_limit(self._settings)),
+        }
+        return _claim_from(held.task, self._call("store", self._about(held) | fields, output))
 
-    def report(self, task: str, step: Step, fraction: float | None, note: str | None) -> bool:
+    def report(self, held: Claim, fraction: float | None, note: str | None) -> bool:
         """Note a chunk's progress, and say whether it is still wanted."""
-        fields = {"step": str(step), "chunk": step.chunk, "fraction": fraction, "note": note}
+        fields = self._about(held) | {"fraction": fraction, "note": note}
         try:
-            return bool(self._script(args=layout.arguments("report", {"task": task, **fields})))
+            return bool(self._script(args=layout.arguments("report", fields)))
         except redis.RedisError:
             return True
 
-    def succeed(self, task: str, step: Step, result: dict[str, bytes]) -> bool:
+    def succeed(self, held: Claim, result: dict[str, bytes]) -> bool:
         fields = chain.from_iterable((name.encode(), value) for name, value in result.items())
-        return bool(self._call("finish", *fields, task=task, step=str(step)))
+        return bool(self._call("finish", self._about(held), *fields))
 
-    def fail(self, task: str, step: Step, error: MacrofitError) -> bool:
-        return bool(self._call("finish", task=task, step=str(step), problem=failures.stored(error)))
+    def fail(self, held: Claim, error: MacrofitError) -> bool:
+        return bool(self._call("finish", self._about(held) | {"problem": failures.stored(error)}))
 
     def request(self, job: str) -> bytes:
         body: bytes | None = _patiently(lambda: self._redis.get(key("request", job)))
@@ -144,12 +130,27 @@ class Steps:
             raise error
         return blob
 
-    def _call(self, operation: str, /, *blobs: bytes, **fields: Any) -> Any:
+    def _about(self, held: Claim) -> dict[str, Any]:
+        step, lease = held.step, self._settings.lease_seconds
+        place = {"step": str(step), "stage": step.stage, "chunk": step.chunk}
+        return {"task": held.task, "lease": lease, **place}
+
+    def _call(self, operation: str, fields: dict[str, Any], *blobs: bytes) -> Any:
         return _patiently(lambda: self._script(args=layout.arguments(operation, fields, *blobs)))
 
 
 class Withdrawn(BaseException):
     """The step is no longer this task's: its job has ended, or it went back in the queue."""
+
+
+def _claim_from(task: str, answer: list[bytes] | None) -> Claim | None:
+    if answer is None:
+        return None
+    step, format, team, datasets, version = answer
+    started_by = version.decode() if version else None
+    return Claim(
+        task, Step.parse(step), int(format), team.decode(), json.loads(datasets), started_by
+    )
 
 
 def _patiently(call: Callable[[], Answer]) -> Answer:

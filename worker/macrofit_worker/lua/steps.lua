@@ -33,8 +33,9 @@ local function next_step()
   return step
 end
 
+-- The step that the task already holds, or else the next in the queue.
 function operations.claim(given)
-  local step = call('HGET', key('leased'), given.task)  -- Set if our last answer was lost.
+  local step = call('HGET', key('leased'), given.task)
   while not (step and is_active(job_of(step))) do
     step = next_step()
     if not step then return nil end
@@ -61,10 +62,11 @@ function operations.open(given)
   wake()
   if not given.stay then return release(given.task) end
   call('HSET', key('leased'), given.task, prefix .. 0)
-  return prefix .. 0
+  return operations.claim(given)
 end
 
--- Keeps a chunk's output. Whoever brings the last of a stage carries the plan on.
+-- Keeps a chunk's output. Whoever brings the last of a stage carries the plan on; any other who
+-- would `stay` is given the next step at once, which for short chunks halves the writes to disk.
 function operations.store(given)
   if not holds(given) then return nil end
   local id = job_of(given.step)
@@ -77,11 +79,12 @@ function operations.store(given)
   call('HDEL', job, 'part:' .. given.chunk)
   count('steps_done')
   if call('HINCRBY', job, 'done', 1) < tonumber(call('HGET', job, 'chunks')) then
-    return release(given.task)
+    release(given.task)
+    if not given.stay then return nil end
+  else
+    call('HSET', key('leased'), given.task, id .. ':' .. (given.stage + 1) .. ':-1')
   end
-  local onward = id .. ':' .. (given.stage + 1) .. ':-1'
-  call('HSET', key('leased'), given.task, onward)
-  return onward
+  return operations.claim(given)
 end
 
 function operations.report(given)
