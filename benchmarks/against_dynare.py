@@ -83,7 +83,7 @@ def dynare_solution(path: Path, dynare: str, cache: Path) -> dict[str, Any] | No
                 (folder / f"{task}.m").write_text(header + SAVE_SOLUTION)
             search = f"-I{path.parent.resolve()}"
             script = f"addpath {dynare}; dynare model nostrict nograph {search}; stoch_simul"
-            command = ["timeout", "300", "octave-cli", "--quiet", "--eval", script]
+            command = ["timeout", "-sKILL", "300", "octave-cli", "--quiet", "--eval", script]
             subprocess.run(command, cwd=folder, capture_output=True, check=False)
             solution = folder / "solution.mat"
             saved.write_bytes(solution.read_bytes() if solution.exists() else b"")

@@ -91,7 +91,7 @@ end;
 model_replace('g'); g = exp(m + e); end;
 initval; g = 1; k = g/(1 - s); end;
 steady_state_model; t = 1; g = t; [r, o] = own(t); end;
-homotopy_setup; rho, 0.1, 0.2; end; steady;
+homotopy_setup; rho, 0.1, 0.2; end; steady(homotopy_mode=1);
 shocks; var e; stderr rho; var u = 1; corr e, u = 0.1; var d; periods 1; values 2; end;
 Sigma_e = [1 0; 1];
 estimated_params; rho, 0.5, 0, 1, beta_pdf, 0.5, 0.1; stderr e, uniform_pdf, , , 0, 1; end;

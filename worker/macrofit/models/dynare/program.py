@@ -69,7 +69,7 @@ class Shocks:
 
 @dataclass(frozen=True)
 class Homotopy:
-    """The values at which the next `steady` ends."""
+    """The values at which `steady(homotopy_mode=...)` ends."""
 
     start: int
     targets: list[SetParameter | SetInitial]

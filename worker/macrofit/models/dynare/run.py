@@ -47,10 +47,11 @@ class Run:
             self._command(step, doubt)
         elif isinstance(step, Homotopy):
             self._homotopy = step
+            self.workspace.file.skipped[step.start] = "homotopy_setup without a homotopy_mode"
         elif isinstance(step, Shocks):
             self._shocks(step, doubt)
         else:
-            self._assign(step, doubt)
+            self._assign(step, doubt, with_variable=True)
 
     def _unknown(self, name: str, doubt: str | None) -> Name:
         workspace = self.workspace
@@ -60,7 +61,9 @@ class Run:
         why = f"{workspace.place} sets it with MATLAB code that is not run, {excerpt(step)}"
         return workspace.unknown(name, doubt or why)
 
-    def _assign(self, step: SetParameter | SetInitial, doubt: str | None) -> None:
+    def _assign(
+        self, step: SetParameter | SetInitial, doubt: str | None, with_variable: bool = False
+    ) -> None:
         workspace = self.workspace
         try:
             require(not doubt)
@@ -70,8 +73,7 @@ class Run:
         if isinstance(step, SetInitial):
             workspace.set_initial(step.name, reference)
         else:
-            workspace.set_variable(step.name, reference)
-            workspace.set_parameter(step.name, reference)
+            workspace.set_parameter(step.name, reference, with_variable)
 
     def _shocks(self, block: Shocks, doubt: str | None) -> None:
         workspace = self.workspace
@@ -103,7 +105,9 @@ class Run:
         if command.name not in keywords.STEADY_COMMANDS:
             self._load_parameters(command.options["file"].text, doubt)
             return
-        if command.name == "steady" and self._homotopy:
+        mode = command.options.get("homotopy_mode")
+        if self._homotopy and mode and mode.text != "0":
+            self.workspace.file.skipped.pop(self._homotopy.start, None)
             for target in self._homotopy.targets:
                 self._assign(target, doubt)
         self.workspace.find_steady_state()

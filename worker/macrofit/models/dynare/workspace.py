@@ -14,7 +14,7 @@ from macrofit.schemas.limits import MAX_MATLAB_STEPS
 
 class Workspace:
     """`alpha = 1;` as a Dynare statement sets both the parameter and a MATLAB variable of that
-    name. In MATLAB code it sets only the variable, and set_param_value sets only the parameter."""
+    name, as does set_param_value. In MATLAB code it sets only the variable."""
 
     def __init__(self, file: ModFile, overrides: Mapping[str, float]) -> None:
         self.file = file
@@ -88,7 +88,9 @@ class Workspace:
         self._variables.clear()
         self._forgotten = why
 
-    def set_parameter(self, name: str, reference: Name) -> None:
+    def set_parameter(self, name: str, reference: Name, with_variable: bool = True) -> None:
+        if with_variable:
+            self.set_variable(name, reference)
         self.parameters[name] = reference
         self.shadowed.pop(name, None)
         self._from_steady.pop(name, None)

@@ -80,7 +80,8 @@ class Effects:
         if isinstance(step.value, Call) and called(step) == "set_param_value":
             name, value = map(self.evaluator.value, step.value.arguments)
             require(text(name) in workspace.parameter_names)
-            self._set_parameters([text(name)], [scalar(value)])
+            reference = workspace.ledger.record(text(name), scalar(value), workspace.line)
+            workspace.set_parameter(text(name), reference)
             return
         if not isinstance(target, Name | Call):
             raise NotRunError
@@ -115,11 +116,6 @@ class Effects:
             return element
         return self.workspace.ledger.record("element#", element, self.workspace.line)
 
-    def _set_parameters(self, names: Iterable[str], values: Iterable[Expression]) -> None:
-        workspace = self.workspace
-        for name, value in list(zip(names, values, strict=True)):
-            workspace.set_parameter(name, workspace.ledger.record(name, value, workspace.line))
-
     def _set_parameter_vector(self, indices: list[Value], value: Value) -> None:
         arrays, names = self.evaluator.arrays, self.workspace.parameter_names
         if indices:
@@ -127,7 +123,9 @@ class Effects:
             names = tuple(names[place] for place in arrays.places(indices[0], len(names)))
         arrays.spend(len(names))
         whole = row([scalar(value)]) if len(names) == 1 else arrays.matrix(value)
-        self._set_parameters(names, whole.ravel("F"))
+        for name, element in list(zip(names, whole.ravel("F"), strict=True)):
+            reference = self.workspace.ledger.record(name, element, self.workspace.line)
+            self.workspace.set_parameter(name, reference, with_variable=False)
 
     def _set_covariance(self, indices: list[Value], value: Value) -> None:
         arrays, names = self.evaluator.arrays, self.workspace.shock_names
