@@ -51,7 +51,7 @@ DANIELL = Window("Daniell", np.sinc, 2, np.pi**2 / 6, 1.0, truncated=False)
 
 
 def choose_bandwidth(values: Floats, window: Window) -> int:
-    """M = (2 q c^2 T mean((f_q / f)^2) / energy)^(1 / (2 q + 1)), between T^(1/3) and 2 sqrt(T).
+    """M = (2 q c^2 T mean((f_q / f)^2) / energy)^(1 / (2 q + 1)), from 1 to 5 times T^(1/3).
 
     That minimises the squared relative error, averaged over all frequencies and series. f is an
     autoregression's spectrum, and f_q the transform of its autocovariances times |k|^q.
@@ -60,7 +60,7 @@ def choose_bandwidth(values: Floats, window: Window) -> int:
     roughness = np.mean([_roughness(column[:, None], power) for column in values.T])
     ratio = 2 * power * window.curvature**2 * length * roughness / window.energy
     best = max(ratio ** (1 / (2 * power + 1)), length ** (1 / 3))
-    return round(min(best, 2 * np.sqrt(length), length / 2))
+    return round(min(best, 2 * np.sqrt(length), 5 * length ** (1 / 3), length / 2))
 
 
 def _roughness(column: Floats, power: int) -> float:

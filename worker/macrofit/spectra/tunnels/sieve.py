@@ -45,7 +45,7 @@ def allowance(needed: int, used: int) -> float:
     """Room for the bias of truncation, in standard deviations. Samples from a short VAR have none,
     and the data have more the nearer the order that they need comes to the order used.
     """
-    return 0.1 + 0.2 * min(needed / max(used, 1), 1)
+    return 0.12 + 0.1 * min(needed / max(used, 1), 1)
 
 
 def sieve_bootstrap(estimator: VarEstimator, sample: Sample, lags: int) -> SieveBootstrap:
