@@ -17,6 +17,7 @@ from macrofit_worker.celery_app import create_celery
 from macrofit_worker.pulse import Pulse, Watchdog
 from macrofit_worker.settings import Settings
 
+_NICENESS = 5
 _ERRAND_PROCESSES = 2
 _ERRAND_SECONDS = 120
 _RESTARTED = "_MACROFIT_COMPILED"
@@ -40,6 +41,8 @@ def compute(settings: Settings) -> int:
         executor().take_turn(task.request.id)
 
     pulse = Pulse(settings)
+    # The gateway, Redis and the heartbeat then answer promptly while every core computes.
+    _on(signals.worker_process_init, lambda **_: os.nice(_NICENESS))
     _on(signals.task_failure, lambda task_id, **_: pulse.lost(task_id))
     _on(signals.worker_ready, lambda **_: _log.info("Ready", extra={"processes": settings.workers}))
     return _work(app, settings, settings.workers, pulse)

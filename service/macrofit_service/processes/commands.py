@@ -48,7 +48,7 @@ def serve(settings: Settings, stopping: threading.Event | None = None) -> int:
         listener = stack.enter_context(listen(settings))
         children.append(child("gateway", settings, [listener.fileno()]))
         if settings.scheduler:
-            children.append(child("scheduler", settings))
+            children.append(child("scheduler", settings).after(2))  # No job waits for it.
         url = local_url(settings.host, listener.getsockname()[1])
         _log.info("Starting", extra={"url": url, "workers": settings.workers})
         supervise([*servers, *children], stopping, _Announcer(url, directory, servers + children))

@@ -35,6 +35,11 @@ class Child:
     _guard: "subprocess.Popen[bytes] | None" = None
     _changed_at: float = 0.0
 
+    def after(self, seconds: float) -> "Child":
+        """Have `revive` make the first start only that much later."""
+        self._changed_at = time.monotonic() + seconds
+        return self
+
     @property
     def alive(self) -> bool:
         return self.process is not None and self.process.poll() is None
@@ -110,8 +115,10 @@ def supervise(
     each_round: Callable[[], None] = lambda: None,
 ) -> None:
     """Keep the children running until `stopping` is set."""
+    steady_from = time.monotonic() + _STEADY_SECONDS
     while not stopping.is_set():
         for child in children:
             child.revive()
         each_round()
-        time.sleep(0.05)  # Not `stopping.wait`, whose lock the signal handler needs.
+        # Not `stopping.wait`, whose lock the signal handler needs.
+        time.sleep(0.05 if time.monotonic() < steady_from else 0.25)
