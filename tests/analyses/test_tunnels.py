@@ -76,7 +76,9 @@ def test_a_long_sample_pins_down_all_three_quantities_and_the_lead():
     )
     assert result.summary[0] == "The model stays inside every tunnel."
     lower, _, upper = edges(result, quantity="density")
-    assert np.median(upper / lower) < 2.5
+    # A long autoregression's log density has variance 2 lags / T; some 400 are covered at 99%.
+    spread = np.sqrt(2 * result.tables["estimator"][0]["lags"] / 4000)
+    assert 3.5 < np.median(np.log(upper / lower)) / (2 * spread) < 5.5
 
 
 def test_the_summary_names_the_band_where_a_wrong_model_leaves():

@@ -55,13 +55,24 @@ def autoregress(coefficients: Floats, y: Floats) -> None:
     """y(t) += A1 y(t-1) + ... + Ap y(t-p) in place, from t = p on; `coefficients` is (p, N, N)."""
     lags = len(coefficients)
     series, length, count = y.shape
+    total = np.empty(count)
     for t in range(lags, length):
         for i in range(series):
+            for n in range(count):
+                total[n] = y[i, t, n]
             for k in range(lags):
-                for j in range(series):
-                    weight = coefficients[k, i, j]
+                weights, past = coefficients[k, i], t - 1 - k
+                for first in range(0, series - 3, 4):  # Four at a time, to store less often.
                     for n in range(count):
-                        y[i, t, n] += weight * y[j, t - 1 - k, n]
+                        x = total[n]
+                        for step in range(4):
+                            x += weights[first + step] * y[first + step, past, n]
+                        total[n] = x
+                for j in range(series - series % 4, series):
+                    for n in range(count):
+                        total[n] += weights[j] * y[j, past, n]
+            for n in range(count):
+                y[i, t, n] = total[n]
 
 
 @vector_kernel
@@ -146,7 +157,13 @@ def _invert_last_rows(m: Floats, rows: Floats) -> None:
         for j in range(i + 1):
             for n in range(count):
                 total[n] = m[i, j, n]
-            for k in range(j):
+            for first in range(0, j - 3, 4):  # Four at a time, to store less often.
+                for n in range(count):
+                    x = total[n]
+                    for step in range(4):
+                        x -= m[i, first + step, n] * m[j, first + step, n]
+                    total[n] = x
+            for k in range(j - j % 4, j):
                 for n in range(count):
                     total[n] -= m[i, k, n] * m[j, k, n]
             if j < i:

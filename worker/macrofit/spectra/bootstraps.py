@@ -70,9 +70,10 @@ class SieveBootstrap(Bootstrap):
         for rng, row in zip(rngs, uniform, strict=True):
             rng.random(out=row)
         starts = (uniform[:, length:].T * len(var.residuals)).astype(np.intp, order="C")
-        picks = (2 * starts)[blocks]
-        picks += 2 * offsets[:, None] + (uniform[:, :length] < 0.5).T
-        batch = self.shocks.take(picks, axis=1)
+        picks = (2 * starts).take(blocks, axis=0)
+        picks += 2 * offsets[:, None]
+        picks += np.ascontiguousarray((uniform[:, :length] < 0.5).T)
+        batch = self.shocks.take(picks, axis=1, mode="clip")
         stretch = starts[-1] + np.arange(var.lags)[:, None]
         batch[:, : var.lags] = (var.values[stretch] - var.values.mean(axis=0)).transpose(2, 0, 1)
         autoregress(var.coefficients, batch)
