@@ -38,7 +38,7 @@ class Case:
     data: dict[str, Any]
     free: dict[str, tuple[float, float]] | None = None
     targets: tuple[float | None, float | None] = (None, None)  # exact, Whittle
-    is_quick: bool = False  # enough to time the whole default search
+    search: dict[str, Any] | None = None  # by default, a short local one
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -58,8 +58,8 @@ class Case:
 
     def evaluation_seconds(self, criterion: str, evaluations: int) -> float:
         """From a search in which nearly every point has a solution and costs in full."""
-        short = {} if self.is_quick else {"optimizer": "local", "max_evaluations": evaluations}
-        result = macrofit.run(self.request({"criterion": criterion, "free": self.free, **short}))
+        search = self.search or {"optimizer": "local", "max_evaluations": evaluations}
+        result = macrofit.run(self.request({"criterion": criterion, "free": self.free, **search}))
         (fit,) = result.tables["fit"]
         return float(fit["seconds"]) / int(fit["evaluations"])  # type: ignore[arg-type]
 
@@ -75,9 +75,11 @@ def standard_cases() -> list[Case]:
     medium = {"type": "dynare", "source": MEDIUM_SCALE.read_text()}
     small = {"type": "dynare", "source": catalog.entry("cv_rbc").source}
     free = {"theta": (0.05, 0.95), "delta": (0.001, 0.999), "sigma": (0.001, 0.05)}
+    growth, multistart = simulated(small, 167), {"optimizer": "multistart", "max_evaluations": 400}
     return [
         Case("medium scale", medium, simulated(medium, 230), None, (0.4, 0.25)),
-        Case("small RBC", small, simulated(small, 167), free, (None, 0.2), is_quick=True),
+        Case("small RBC, multistart", small, growth, free, (None, 0.2), multistart),
+        Case("small RBC, annealing", small, growth, free, (None, 0.2), {"optimizer": "annealing"}),
     ]
 
 

@@ -22,6 +22,14 @@ def choose_units(layout: Layout, slopes: Floats) -> Floats:
     return max(np.ones(len(balanced)), balanced, key=lambda x: _condition(layout, slopes, x))
 
 
+def moved_units(units: Floats, before: Floats, after: Floats) -> Floats:
+    """`units` for a steady state that has grown or shrunk from `before` to `after`.
+
+    Far from its calibration, a model in levels may change scale by many orders of magnitude.
+    """
+    return np.ldexp(units, (np.frexp(after)[1] - np.frexp(before)[1]) * (before * after > 0))
+
+
 def dense(layout: Layout, slopes: Floats, units: Floats) -> Floats:
     """[G H K F] in `units`, with K left zero and rows of unit size."""
     size = len(units)

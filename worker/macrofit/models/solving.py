@@ -16,7 +16,7 @@ from macrofit.models.linear import Solver
 from macrofit.models.program import Program
 from macrofit.models.reduction import extract, without_unit_roots
 from macrofit.models.root_search import search
-from macrofit.models.scaling import choose_units, clear_noise
+from macrofit.models.scaling import choose_units, clear_noise, moved_units
 from macrofit.models.screening import screen
 from macrofit.models.state_space import StateSpace
 from macrofit.models.static_system import Outcome
@@ -82,7 +82,8 @@ def quick_solver(
     with suppress(NoSolution):
         inputs, near = settle(program, base, near)
     require_parameters(program, inputs)
-    units, free = choose_units(layout, tape(inputs)), inputs[:count]
+    steady, start = slice(len(entries) + size, len(entries) + 2 * size), tape(inputs)
+    usual_units, usual_levels, free = choose_units(layout, start), start[steady], inputs[:count]
 
     def solve(point: Floats) -> StateSpace:
         free[:] = point
@@ -95,7 +96,11 @@ def quick_solver(
         status = screen(values, entries, size, pairs, factor)
         if status not in accepted:
             raise _rejection(CODES[status])
+        units = usual_units
         status = solve_rule(rule, values, entries, states, forward, units, guess, _SAFE_PIVOT)
+        if status == doubling.FAILED:
+            units = moved_units(usual_units, usual_levels, values[steady])
+            status = solve_rule(rule, values, entries, states, forward, units, guess, _SAFE_PIVOT)
         if status <= doubling.UNIT_ROOT:
             a, b, c, d = extract(rule, states, rows, units)
             stable = (a, b, c) if status == doubling.STABLE else without_unit_roots(a, b, c)
