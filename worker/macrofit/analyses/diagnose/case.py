@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from macrofit.analyses.checks import require_variation
+from macrofit.analyses.spectral import densities
 from macrofit.arrays import Complexes, Flags, Floats
 from macrofit.models.linear import LinearModel, Solver
 from macrofit.models.state_space import StateSpace
@@ -98,7 +99,7 @@ class Case:
 
     @cached_property
     def density(self) -> Floats:
-        return densities(self.factor)
+        return floored_densities(self.factor)
 
     @cached_property
     def periodogram(self) -> Floats:
@@ -125,9 +126,9 @@ class Case:
         return replace(self, model=_ScaledModel(self.model, size), scale_fitted=True), size
 
 
-def densities(factor: Complexes) -> Floats:
+def floored_densities(factor: Complexes) -> Floats:
     # The floor keeps a seasonal zero from making a logarithm infinite.
-    power = (np.abs(factor) ** 2).sum(axis=2)
+    power = densities(factor)
     return np.maximum(power, 1e-14 * power.max(axis=0))
 
 

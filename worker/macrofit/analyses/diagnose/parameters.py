@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from macrofit.analyses.diagnose.case import Case, densities
+from macrofit.analyses.diagnose.case import Case, floored_densities
 from macrofit.analyses.report import Report, rows
 from macrofit.arrays import Complexes, Floats
 from macrofit.models.linear import NoSolution, Solver
@@ -141,7 +141,7 @@ def _best_moves(case: Case, solver: Solver, name: str, value: float) -> Payload:
     tried, terms = [value], [case.deviance(case.periodogram, case.density)]
     for candidate in moved:
         factor = _factor(case, solver, candidate) if low <= candidate <= high else None
-        if factor is not None and (density := densities(factor)).all():
+        if factor is not None and (density := floored_densities(factor)).all():
             if case.scale_fitted:
                 density = density * case.best_scale(case.periodogram, density)
             tried.append(candidate)
