@@ -169,7 +169,7 @@ def warn_of_search(report: Report, optimum: Optimum, subject: str = "The search"
             "chains_disagree",
             f"{subject} reached its best point in {_agreeing(optimum).sum()} of "
             f"{len(optimum.chains)} chains; others stopped at {others}. A better point may exist: "
-            "try more `chains`, or the optimizer `annealing`.",
+            "try more `chains`, or another `optimizer`.",
         )
 
 
