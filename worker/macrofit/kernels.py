@@ -13,7 +13,13 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_REORDER = {"reassoc", "contract", "nsz", "arcp"}
+# Without inlining, a fresh build and a cached one may link different copies of a reordered callee,
+# and so differ in their last bits.
+_REORDERED: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "forceinline": True,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -23,8 +29,7 @@ def kernel(function: Function) -> Function:
 
 def vector_kernel(function: Function) -> Function:
     """As `kernel`, but sums may be reordered and fused so that loops vectorise. NaN still works."""
-    compiler = njit(cache=True, nogil=True, error_model="numpy", fastmath=_REORDER)
-    return cast(Function, compiler(function))
+    return cast(Function, njit(cache=True, nogil=True, **_REORDERED)(function))
 
 
 def inner_kernel(function: Function) -> Function:
@@ -32,5 +37,4 @@ def inner_kernel(function: Function) -> Function:
 
     It has no entry point for Python and counts no references, so it compiles and runs faster.
     """
-    compiler = register_jitable(error_model="numpy", fastmath=_REORDER, _nrt=False)
-    return cast(Function, compiler(function))
+    return cast(Function, register_jitable(_nrt=False, **_REORDERED)(function))
