@@ -1,8 +1,8 @@
 """The catalog, and a look inside a user's model."""
 
 from fastapi import APIRouter, Request, Response
-from macrofit.schemas.catalog import CatalogEntry
 
+from macrofit.schemas.catalog import CatalogEntry
 from macrofit.schemas.errors import MacrofitError, did_you_mean
 from macrofit_service.access import Member
 from macrofit_service.gateway import Shared
