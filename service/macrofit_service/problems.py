@@ -21,6 +21,7 @@ _log = logging.getLogger(__name__)
 
 async def problem_response(request: Request, raised: Exception) -> Response:
     problem = _as_error(request, raised).problem()
+    response: Response
     if _wants_page(request):
         response = page(render("problem.html", problem=problem), problem.status)
     else:
@@ -47,7 +48,7 @@ def _allowed_methods(request: Request) -> list[str]:
         method
         for method in ("GET", "POST", "PUT", "DELETE")
         for route in request.app.routes
-        if route.matches(request.scope | {"method": method})[0] is Match.FULL
+        if route.matches({**request.scope, "method": method})[0] is Match.FULL
     ]
 
 

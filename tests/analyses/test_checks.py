@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import macrofit
 from macrofit import MacrofitError
 from macrofit.analyses.checks import (
     require_nonsingular,
@@ -97,3 +98,16 @@ def test_a_trend_is_reported_as_such_and_not_as_a_unit():
 def test_a_constant_series_is_refused():
     with pytest.raises(MacrofitError, match="'y0' does not vary"):
         require_variation(sample_of(np.full((20, 1), 0.1)))
+
+
+@pytest.mark.parametrize("analysis", ["watson", "tunnels"])
+@pytest.mark.parametrize(("end", "warned"), [("2019Q4", False), ("2021Q4", True)])
+def test_spectra_that_span_2020_warn_of_it(analysis, end, warned):
+    data = {"dataset": "us_macro", "start": "1960Q1", "end": end}
+    request = {
+        "analysis": analysis,
+        "model": {"type": "catalog", "name": "kpr_rbc"},
+        "data": data | {"series": {"dq": "diff(log(gdp / pop))"}},
+    }
+    messages = [each.message for each in macrofit.run(request).warnings if each.code == "outliers"]
+    assert ["2020Q2" in message for message in messages] == [True] * warned

@@ -98,5 +98,5 @@ def _path(fault: ErrorDetails, given: Any) -> list[str | int]:
         elif not (isinstance(node, list | tuple) and isinstance(part, int) and part < len(node)):
             continue
         path.append(part)
-        node, tag_seen = node[part], False  # type: ignore[index]
+        node, tag_seen = node[part], False
     return path

@@ -134,7 +134,7 @@ def _axes(grid: dict[str, Values]) -> list[list[_Point]]:
             detail = f"The grid varies '{'.'.join(path)}' twice."
             raise MacrofitError("invalid_grid", detail, pointer=json_pointer("grid", axis))
         column = path[-1] if endings.count(path[-1]) == 1 else ".".join(path)
-        named = values if isinstance(values, dict) else dict(enumerate(values))
+        named: dict[Any, Any] = values if isinstance(values, dict) else dict(enumerate(values))
         labels = list(values) if isinstance(values, dict) else _labels(values)
         axes.append(
             [

@@ -137,8 +137,9 @@ class PeriodogramBootstrap(Bootstrap):
     def residuals(self) -> Complexes:
         inside = (len(self.values) - 1) // 2
         transform = fourier_transform(self.values)[1 : inside + 1, :, None]
-        white = np.linalg.solve(self.root[:inside], transform)[:, :, 0]
-        return np.linalg.solve(_hermitian_root(white.T @ white.conj() / inside), white.T).T
+        white = np.asarray(np.linalg.solve(self.root[:inside], transform), dtype=complex)[:, :, 0]
+        root = _hermitian_root(white.T @ white.conj() / inside)
+        return np.asarray(np.linalg.solve(root, white.T).T, dtype=complex)
 
     def deviations(self, rngs: Generators) -> Floats:
         length, series = self.values.shape

@@ -56,7 +56,7 @@ class Estimator(ABC):
                 "or Parzen window: the Tukey-Hanning window can give negative densities.",
                 pointer="/options/spectrum",
             )
-        return np.linalg.cholesky(spectrum)
+        return np.asarray(np.linalg.cholesky(spectrum), dtype=complex)
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,8 @@ class VarEstimator(Estimator):
         normal = np.empty((len(rngs), series, size + series))
         for rng, drawn in zip(rngs, normal, strict=True):
             rng.standard_normal(out=drawn)
-        whitened = np.linalg.solve(np.linalg.cholesky(var.covariance), np.hstack(var.polynomial()))
+        polynomial = np.concatenate(var.polynomial(), axis=1)
+        whitened = np.linalg.solve(np.linalg.cholesky(var.covariance), polynomial)
         filters = np.tile(whitened, (len(rngs), 1, 1))
         filters[:, :, series:] -= normal[:, :, :size] @ np.linalg.inv(var.regressor_root).T
         filters = wishart_roots(normal[:, :, size:], used) @ filters

@@ -31,7 +31,8 @@ def replication_rngs(seed: int, run: range, *stream: int) -> list[np.random.Gene
         pool = pool * np.uint32(_LEFT) - hashed * np.uint32(_RIGHT)
         pool ^= pool >> 16
     states = _hash(np.tile(pool, 2), _STATE_START, _STATE_STEP, 0).astype("<u4").view("<u8")
-    return [np.random.Generator(np.random.PCG64(_Hashed(row))) for row in states.astype(np.uint64)]
+    seeds: list[Any] = [_Hashed(row) for row in states.astype(np.uint64)]
+    return [np.random.Generator(np.random.PCG64(each)) for each in seeds]
 
 
 def _hash(words: np.ndarray, start: int, step: int, used: int) -> np.ndarray:

@@ -42,7 +42,8 @@ class Var:
         """C(w) = A(exp(-iw))^-1 L / sqrt(2 pi), with L L' the covariance; (F, N, N)."""
         powers = np.exp(-1j * np.outer(frequencies, np.arange(self.lags + 1)))
         root = np.linalg.cholesky(self.covariance / (2 * np.pi))
-        return np.linalg.solve(np.tensordot(powers, self.polynomial(), 1), root[None] + 0j)
+        factor = np.linalg.solve(np.tensordot(powers, self.polynomial(), 1), root[None] + 0j)
+        return np.asarray(factor, dtype=complex)
 
     def largest_root(self) -> float:
         """The largest modulus of the companion matrix's eigenvalues: below 1 if stationary."""
@@ -138,7 +139,7 @@ def _regression_triangle(values: Floats, lags: int, names: Sequence[str]) -> Flo
     for start in range(0, len(windows), _ROWS_AT_ONCE):
         block = windows[start : start + _ROWS_AT_ONCE][:, :, order].swapaxes(1, 2)
         rows = np.column_stack([np.ones(len(block)), block.reshape(len(block), -1)])
-        triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, rows]), mode="r"))
     sizes = np.linalg.norm(triangle, axis=0)
     tied = np.flatnonzero(np.abs(np.diag(triangle)) <= _EXACT * sizes[: len(triangle)])
     if len(tied):

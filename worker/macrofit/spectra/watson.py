@@ -35,7 +35,8 @@ class Match:
 
     def fitting_filter(self) -> Complexes:
         """Cx V U* Cy^-1, which turns the data into the model's fitted values; (F, N, N)."""
-        return self.model @ adjoint(np.linalg.solve(adjoint(self.data_factor), self.directions))
+        whitened = np.linalg.solve(adjoint(self.data_factor), self.directions)
+        return self.model @ adjoint(np.asarray(whitened, dtype=complex))
 
     def undetermined(self) -> Flags:
         """(N,): the variables that have a rest, so that their errors are not unique."""

@@ -6,6 +6,7 @@ intervals come from samples drawn from the data's own covariance, so no model is
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def plan(cases: Mapping[str, Case], replications: int, level: float, seed: int) 
 
 def _resample(cases: Mapping[str, Case], seed: int, run: range, monitor: Monitor) -> Payload:
     bootstrap = cholesky_bootstrap(next(iter(cases.values())).sample.values)
-    samples = []
+    samples: list[Floats] = []
     for index in run:
         monitor.update(len(samples) / len(run))
         samples.append(bootstrap.sample(replication_rng(seed, index, _STREAM)))
@@ -71,7 +72,7 @@ def _scores(cases: Mapping[str, Case], periodograms: Floats) -> Floats:
     return np.stack(scores, axis=2)
 
 
-def _sentences(table: list, labels: list[str], level: float) -> list[str]:
+def _sentences(table: list[Any], labels: list[str], level: float) -> list[str]:
     overall = table[: len(labels)]
     order = sorted(overall, key=lambda row: row["rank"])
     said = [f"Over all periods the models rank: {', then '.join(row['model'] for row in order)}."]

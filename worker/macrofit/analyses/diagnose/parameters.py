@@ -6,8 +6,9 @@ them point the same way there.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from macrofit.analyses.report import Report, rows
 from macrofit.arrays import Complexes, Floats
 from macrofit.models.linear import NoSolution, Solver
 from macrofit.schemas.errors import MacrofitError, listing
+from macrofit.schemas.result import Row
 from macrofit.work import Monitor, Payload, Plan, Stage, split
 
 _MOVES = np.array([-1.0, -0.5, -0.2, -0.05, 0.05, 0.2, 0.5, 1.0])
@@ -59,7 +61,7 @@ def plan(case: Case, asked: Sequence[str] | None) -> Plan[Report]:
     return report
 
 
-def sentences(tables: dict[str, list], failed_bands: Sequence[str]) -> list[str]:
+def sentences(tables: Mapping[str, list[Any]], failed_bands: Sequence[str]) -> list[str]:
     """Advice for the bands in which the model fails."""
     said = []
     for band in failed_bands:
@@ -113,7 +115,7 @@ def _moved(value: float, move: float) -> float:
 
 
 def _try_moves(case: Case, values: dict[str, float], monitor: Monitor) -> Payload:
-    trials = {}
+    trials: Payload = {}
     for place, (name, value) in enumerate(values.items()):
         monitor.update(place / len(values))
         try:
@@ -190,7 +192,7 @@ def _without_aliases(trials: dict[str, Payload], values: dict[str, float]) -> di
     return {name: trial for name, trial in trials.items() if not is_alias(name)}
 
 
-def _likeness(band: str, names: list[str], slopes: Floats) -> list:
+def _likeness(band: str, names: list[str], slopes: Floats) -> list[Row]:
     lengths = np.linalg.norm(slopes, axis=1)
     moves = lengths > _NO_EFFECT * math.sqrt(slopes.shape[1])
     directions = slopes * moves[:, None] / np.where(moves, lengths, 1.0)[:, None]

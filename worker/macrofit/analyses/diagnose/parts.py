@@ -8,21 +8,23 @@ from macrofit.analyses import lr_test, tunnels, watson
 from macrofit.analyses.checks import singularity, unit_warnings
 from macrofit.analyses.diagnose import comparison, findings, parameters, scorecard
 from macrofit.analyses.diagnose.case import Case, comparable, named_bands, usable_series
-from macrofit.analyses.diagnose.outliers import find_outliers
 from macrofit.analyses.diagnose.statistics import simulate
 from macrofit.analyses.diagnose.together import together
 from macrofit.analyses.inputs import Inputs
+from macrofit.analyses.outliers import find_outliers
 from macrofit.analyses.report import Report
 from macrofit.schemas.errors import MacrofitError, json_pointer, listing
 from macrofit.schemas.options.diagnose import DiagnoseOptions
 from macrofit.schemas.options.lr_test import LrTestOptions
 from macrofit.schemas.options.tunnels import TunnelsOptions
 from macrofit.schemas.options.watson import WatsonOptions
+from macrofit.schemas.result import Tables
 from macrofit.work import Plan
 
 # Analyses of their own, whose tables and figures keep their names behind a prefix.
 BORROWED = ("watson", "tunnels", "lr_test")
 _FINDINGS_IN_SUMMARY = 6
+_LEADING_TABLES = ("findings", "scorecard", "parts", "comparison", "moments", "sensitivity")
 
 
 def plan(inputs: Inputs, options: DiagnoseOptions) -> Plan[Report]:
@@ -65,6 +67,9 @@ def plan(inputs: Inputs, options: DiagnoseOptions) -> Plan[Report]:
             continue
         report.tables["parts"].append({"part": name, "status": "done", "reason": None})
         _join(report, _prefixed(name, answer) if name in BORROWED else answer)
+    # A report unfolds only its first tables.
+    leading = {name: report.tables[name] for name in _LEADING_TABLES if name in report.tables}
+    report.tables = leading | report.tables
     failed_bands = dict.fromkeys(str(row["band"]) for row in report.tables["findings"])
     report.summary += parameters.sentences(report.tables, list(failed_bands)) + notes
     return report
@@ -158,7 +163,7 @@ def _borrow(analysis: Any, options: Any, inputs: Inputs, case: Case) -> Plan[Rep
 
 def _prefixed(name: str, part: Report) -> Report:
     """Its sentences do not allow for the other comparisons, so they stay out of the summary."""
-    tables = {"summary": [{"text": text} for text in part.summary], **part.tables}
+    tables: Tables = {"summary": [{"text": text} for text in part.summary], **part.tables}
     return Report(
         tables={f"{name}_{key}": table for key, table in tables.items()},
         figures={f"{name}_{key}": title for key, title in part.figures.items()},

@@ -62,9 +62,9 @@ def score(case: Case, simulated: Statistics, level: float) -> Tables:
     cross = stacked["correlation"] + 1j * stacked["quadrature"]
     model_cross = coherency(case, case.factor)
     first, second = np.triu_indices(len(case.sample.names), 1)
-    judged = case.cells.any(axis=1)
+    judged = case.cells.sum(axis=1) > 0
     paired = judged[:, first] & judged[:, second]
-    sloped = slope_weights(case).any(axis=1)
+    sloped = np.abs(slope_weights(case)).sum(axis=1) > 0
     # Turned to the model's phase, the imaginary part answers to timing and not to coherence.
     off_phase = (cross * np.exp(-1j * np.angle(model_cross))).imag
     others = _Family.of(

@@ -4,6 +4,7 @@ import numpy as np
 
 from macrofit.analyses.checks import trend_warnings
 from macrofit.analyses.inputs import Inputs
+from macrofit.analyses.outliers import find_outliers
 from macrofit.analyses.report import Report
 from macrofit.analyses.spectral import FilteredModel, require_room
 from macrofit.analyses.tunnels.building import build
@@ -25,6 +26,7 @@ def plan(inputs: Inputs, options: TunnelsOptions) -> Plan[Report]:
         figures={"densities": "Spectral densities, with confidence tunnels"},
         warnings=[*(model.warnings() if model else trend_warnings(sample)), *built.warnings],
     )
+    report.warnings += find_outliers(sample).warnings
     if len(sample.names) > 1:
         title = "Densities on the diagonal, coherence above and phase below"
         report.figures = {"matrix": title} | report.figures

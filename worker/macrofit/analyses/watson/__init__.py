@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from macrofit.analyses.inputs import Inputs
+from macrofit.analyses.outliers import find_outliers
 from macrofit.analyses.report import Report
 from macrofit.analyses.spectral import FilteredModel, require_room
 from macrofit.analyses.watson.comparison import Comparison, measures
@@ -51,7 +52,7 @@ def plan(inputs: Inputs, options: WatsonOptions) -> Plan[Report]:
             "rmsae": "Relative mean square approximation error, by period",
             "fitted": "The data and the model's fitted values",
         },
-        warnings=model.warnings() + estimator.warnings,
+        warnings=model.warnings() + estimator.warnings + find_outliers(sample).warnings,
     )
     if series > 1:
         report.figures["comovement"] = "Correlations in the data and in the model"

@@ -85,7 +85,7 @@ def sup_t(experiment: Experiment, truth: Complexes, allowance: float) -> Plan[Su
     pilots = min(max(experiment.replications // 8, _FEWEST_PILOTS), _MOST_PILOTS)
     chunks = [partial(pilot, run) for run in experiment.runs(pilots)]
     outputs = yield Stage("Measuring the estimate's bias and spread", chunks)
-    bias, square = require_finite(sum(output["sums"] for output in outputs) / pilots)
+    bias, square = require_finite(np.sum([output["sums"] for output in outputs], axis=0) / pilots)
     bias[curves.phase] = 0
     variance = square - bias**2
     precision = 1 / np.vstack([variance, variance[curves.coherence] + variance[curves.phase]])
