@@ -213,7 +213,7 @@ def best_times(works, repeats):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=15)
     repeats, met = parser.parse_args().repeats, True
     print("| Four series, T = 200 | macrofit | NumPy | ratio | largest relative difference |")
     print("|---|---|---|---|---|")

@@ -132,7 +132,7 @@ def unit_warnings(
     Factors below `least` pass.
     """
     trending = _trending(sample)
-    notices = trend_warnings(sample)
+    notices = _trend_notices(trending)
     deviations = _expected_deviations(space, sample)
     for place, name in enumerate(sample.names):
         seen = sample.values[np.isfinite(sample.values[:, place]), place]
@@ -156,7 +156,10 @@ def unit_warnings(
 
 
 def trend_warnings(sample: Sample) -> list[Notice]:
-    names = _trending(sample)
+    return _trend_notices(_trending(sample))
+
+
+def _trend_notices(names: list[str]) -> list[Notice]:
     if not names:
         return []
     message = (
@@ -173,7 +176,8 @@ def _trending(sample: Sample) -> list[str]:
         times = np.flatnonzero(np.isfinite(values))
         if len(times) >= 12 and np.ptp(values[times]) > 0:
             seen = (values[times] - values[times].mean()) / np.ptp(values[times])
-            if np.corrcoef(times, seen)[0, 1] ** 2 > 0.8:
+            line = times - times.mean()
+            if (line @ seen) ** 2 > 0.8 * (line @ line) * (seen @ seen):
                 names.append(name)
     return names
 

@@ -1,6 +1,7 @@
 """What an analysis returns, and how arrays become tidy tables."""
 
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -25,4 +26,4 @@ def rows(**columns: Any) -> list[Row]:
     """One row for each element of the columns, broadcast against each other."""
     arrays = np.broadcast_arrays(*(np.asarray(column) for column in columns.values()))
     cells = zip(*(array.ravel().tolist() for array in arrays), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in cells]
+    return list(map(dict, map(zip, repeat(tuple(columns)), cells)))  # Quicker than a loop.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from macrofit.arrays import Floats
+from macrofit.arrays import Floats, aligned_empty
 from macrofit.kernels import vector_kernel
 
 _MOST_DIRECT_LAGS = 60
@@ -14,7 +14,7 @@ def as_batch(values: Floats) -> Floats:
 
 
 def demeaned(batch: Floats) -> Floats:
-    return batch - batch.mean(axis=1, keepdims=True)
+    return np.subtract(batch, batch.mean(axis=1, keepdims=True), out=aligned_empty(batch.shape))
 
 
 def lagged_products(batch: Floats, lags: int) -> Floats:
@@ -42,7 +42,7 @@ def whitening_filters(batch: Floats, lags: int) -> Floats:
     series, length, count = batch.shape
     batch = demeaned(batch)
     size = series * (lags + 1)
-    moments = np.empty((size, size, count))
+    moments = aligned_empty((size, size, count))
     _fill_moments(batch, lagged_products(batch, lags), moments)
     rows = np.zeros((series, size, count))
     _invert_last_rows(moments, rows)

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from macrofit.arrays import Complexes, Floats
+from macrofit.arrays import Complexes, Floats, aligned_empty
 from macrofit.kernels import vector_kernel
 
 # Matrices are worked on about this many at a time, which keeps them in the processor's cache.
-_BLOCK_MATRICES = 1100
+_BLOCK_MATRICES = 1700
 _MOST_TABLE_CELLS = 1_000_000
 
 
@@ -50,7 +50,7 @@ class Grid:
         else:
             if terms not in self._tables:
                 self._tables[terms] = _powers(terms, self.frequencies)
-            values = flat @ self._tables[terms]
+            values = np.matmul(flat, self._tables[terms], out=aligned_empty((2, len(flat), count)))
         return values.reshape(2, *coefficients.shape[:-1], count)
 
     def _long_polynomial(self, flat: Floats, length: int) -> Floats:
@@ -70,7 +70,7 @@ def _powers(terms: int, frequencies: Floats) -> Floats:
 def inverse_gram(planes: Floats) -> Floats:
     """(M* M)^-1 for each square M, which is overwritten. A singular M gives inf or NaN."""
     flat = planes.reshape(*planes.shape[:3], -1)
-    triangle = np.empty_like(flat)
+    triangle = aligned_empty(flat.shape)
     _gram(flat, triangle)
     _factorise(triangle)
     _invert_factors(triangle, flat)
