@@ -7,7 +7,6 @@ FOLDER holds the four CSV files that docs/papers.md describes. Each cell is "pap
 
 import argparse
 import json
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -258,13 +257,12 @@ CHOW_FREE = {
 }
 CHOW_MEANS = {"log_tfp": 1.5604, "capital": 10.566, "consumption": 1.8147, "hours": 0.22048}
 CHOW_SEARCHES = {
-    "Method I": ({}, ".7309 .9732 .002636 .02207 2.7948 8.67", "2 h"),
+    "Method I": ({}, ".7309 .9732 .002636 .02207 2.7948 8.67"),
     "Method II, 19 states": (
         {"method": "local", "group_size": 8},
         ".6368 .8453 .003041 1.8e-9 3.5198 9.38",
-        "8 h",
     ),
-    "Method II, 152 states": ({"method": "local"}, "- - - - - -", "-"),
+    "Method II, 152 states": ({"method": "local"}, "- - - - - -"),
 }
 CHOW_RULES = {
     "consumption": ("1.1379 .3809 .007387", "-.1681 .4229 .1251 .990 .0857 .9436"),
@@ -292,16 +290,13 @@ def chow(folder: Path) -> None:
             "at the paper's Method I estimates",
             *[""] * 5,
             *beside("8.67", [_chow_likelihood(result)], ".2f"),
-            "",
         ]
     ]
-    for label, (options, printed, hours) in CHOW_SEARCHES.items():
-        began = time.process_time()
+    for label, (options, printed) in CHOW_SEARCHES.items():
         result = run("control", "chow_rbc", data, free=CHOW_FREE, **options)
-        seconds = f"{hours} / {time.process_time() - began:.0f} s"
         figures = [*cells(result, "parameters", "estimate"), _chow_likelihood(result)]
-        lines.append([label, *beside(printed, figures, ".4g"), seconds])
-    show(["Estimates", *CHOW_FREE, "-log det / 2", "processor time"], lines)
+        lines.append([label, *beside(printed, figures, ".4g")])
+    show(["Estimates", *CHOW_FREE, "-log det / 2"], lines)
 
 
 def _chow_regressions(result: Result) -> Iterator[list[str]]:

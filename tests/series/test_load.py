@@ -250,3 +250,9 @@ def test_the_docs_examples_load():
     first, joined = (load(**json.loads(block)) for block in blocks("data.md", "json"))
     assert (len(first.index), first.hp_filters) == (280, ((), (1600,)))
     assert joined.index == ("2000Q1", "2000Q2")
+
+
+def test_an_undefined_value_that_a_difference_consumes_is_not_dropped_in_silence():
+    found = load(columns={"x": [0, 2, 3, 5, 4, 7]}, series={"s": "diff(log(x))"})
+    assert found.index[0] == "3"
+    assert [each.code for each in found.warnings] == ["sample_shortened"]

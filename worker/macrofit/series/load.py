@@ -42,7 +42,10 @@ def load_sample(
         with pointing_at(json_pointer("data", "series", name)):
             computed[name] = computer.value(tree)
     values = np.column_stack([value.numbers for value in computed.values()])
-    window = _without_lost_rows(window, covered & np.isnan(values))
+    asked, lost = window, covered & np.isnan(values)
+    window = _without_lost_rows(asked, lost)
+    if window.start > asked.start:
+        notices.append(_lost_start(table, window, list(series)[lost[asked.start].argmax()]))
     _check_values(table, window, values, list(series))
     gaps = np.flatnonzero(np.isnan(values[: window.start]).any(axis=1))
     return Sample(
@@ -156,6 +159,14 @@ def _without_lost_rows(window: slice, lost: Flags) -> slice:
         detail = "The sample is too short: its differences and lags leave no observation."
         raise MacrofitError("sample_too_short", detail, pointer="/data")
     return slice(int(kept[0]), int(kept[-1]) + 1)
+
+
+def _lost_start(table: Table, window: slice, name: str) -> Notice:
+    message = (
+        f"The sample begins in {table.label(window.start)}: before that, '{name}' needs an earlier "
+        "value that is undefined, or that lies outside the sample on which a filter is fitted."
+    )
+    return Notice(code="sample_shortened", message=message)
 
 
 def _check_values(table: Table, window: slice, values: Floats, names: list[str]) -> None:
