@@ -343,3 +343,16 @@ def test_every_figure_is_drawn_and_the_result_is_plain_json():
     }
     assert all(render(result, figure.name, "svg") for figure in result.figures)
     assert json.loads(json.dumps(result.tables, allow_nan=False)) == result.tables
+
+
+@pytest.mark.parametrize("optimizer", ["local", "multistart"])
+def test_a_unit_root_that_no_parameter_removes_is_named_with_its_cure(optimizer):
+    request = {
+        "analysis": "estimate",
+        "model": {"type": "catalog", "name": "sargent_accelerator"},
+        "data": {"columns": {"y": np.random.default_rng(0).normal(size=60).cumsum().tolist()}},
+        "options": {"free": {"sigma": [0.1, 3]}, "optimizer": optimizer},
+    }
+    with pytest.raises(macrofit.MacrofitError, match=r"diff\(y\)") as caught:
+        macrofit.run(request)
+    assert caught.value.code == "nonstationary_variable"

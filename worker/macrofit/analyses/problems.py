@@ -192,12 +192,11 @@ def make_problem(
     else:
         needed = len(box) // len(sample.names) + 2
         sample.require_length(needed, f"an estimate of {len(box)} parameters")
-    solve = problem.solver()
-    if len(box) == 0 or options.optimizer == "local":
-        _require_solution(problem)
+    spaces = [space for _, space in islice(feasible_points(problem.solver(), box), 2)]
+    if len(box) == 0 or options.optimizer == "local" or not spaces:
+        _check_start(problem, others_solve=bool(spaces))
     if isinstance(criterion, Likelihood):
         groups = [sample.names] if criterion.jointly else [[name] for name in sample.names]
-        spaces = [space for _, space in islice(feasible_points(solve, box), 2)]
         for names in groups:
             found = [singularity(space.select(names)) for space in spaces]
             if found and all(found) and found[-1]:
@@ -205,14 +204,18 @@ def make_problem(
     return problem.concentrated()
 
 
-def _require_solution(problem: Problem) -> None:
+def _check_start(problem: Problem, others_solve: bool) -> None:
     box = problem.box
     try:
         # Not the quick solver, whose failures carry no diagnosis.
         values = dict(zip(box.names, box.start.tolist(), strict=True))
         problem.model.solve(problem.variables, values).stationary_part()
     except NoSolution as failure:
-        raise (infeasible_start(box, failure) if len(box) else failure) from None
+        # A unit root at every point tried is the model's own, and no other start would cure it.
+        if not len(box) or (failure.code == "nonstationary_variable" and not others_solve):
+            raise
+        if problem.options.optimizer == "local":
+            raise infeasible_start(box, failure) from None
 
 
 def fit_row(problem: Problem, optimum: Optimum, name: str) -> Row:
