@@ -33,12 +33,13 @@ def refusal(*words, **variables):
     return " ".join(done.stderr.split())
 
 
-def test_a_graceful_stop_answers_waiters_and_hands_its_steps_back(tmp_path, running):
+@pytest.mark.parametrize("script", [{"seconds": 1000}, {"deaf": 1000}])
+def test_a_graceful_stop_answers_waiters_and_hands_its_steps_back(tmp_path, running, script):
     # The path is too long for a socket, and would not go unquoted into a URL.
     folder = tmp_path / ("a folder with a long name? " * 4)
     service = running(scripted_service(tmp_path, data_dir=folder, scheduler=True))
     assert stat.S_IMODE(service.directory.socket.parent.stat().st_mode) == 0o700
-    id = service.submit(scripted(chunks=2, seconds=1000))
+    id = service.submit(scripted(chunks=2, **script))
     until(lambda: len(chunks_started(service, id)) == 2)
     everyone = descendants(service.process.pid)
     with ThreadPoolExecutor() as threads:

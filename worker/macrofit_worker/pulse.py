@@ -95,7 +95,7 @@ class Pulse(Watchdog):
         self._nudge.set()
 
     def _beat(self, after_outage: bool) -> None:
-        settings, now = self._settings, time.monotonic()
+        settings, stopping, now = self._settings, self._stopping, time.monotonic()
         if after_outage or now - self._last_beat > settings.lease_seconds / 2:
             self._connected_at = self._last_beat = now
         pids = _running_tasks()
@@ -104,7 +104,7 @@ class Pulse(Watchdog):
             "worker": self._name,
             "tasks": list(pids),
             "dead": dead,
-            "stopping": self._stopping,
+            "stopping": stopping,
             "settled": now - self._connected_at >= settings.lease_seconds,
             "elapsed": now - self._last_beat,
             "lease": settings.lease_seconds,
@@ -119,12 +119,18 @@ class Pulse(Watchdog):
             self._dead.popleft()
         for event, step in events:
             _log.warning(_EVENTS[event], extra={"job": Step.parse(step).job})
-        self._end_unwanted([task.decode() for task in without_lease], pids)
+        tasks = [task.decode() for task in without_lease]
+        self._unwanted = Counter({task: self._unwanted[task] + 1 for task in tasks})
+        if not stopping:
+            self._end_unwanted(pids)
+        elif min(self._unwanted.values(), default=0) >= _BEATS_TO_GIVE_UP:
+            # A stopping Celery hears late of a task's end, so a kill could hit an idle process.
+            # Every step is back in the queue, and the supervisor ends the process group.
+            os._exit(0)
         super()._beat(after_outage)
 
-    def _end_unwanted(self, tasks: list[str], pids: dict[str, int]) -> None:
+    def _end_unwanted(self, pids: dict[str, int]) -> None:
         """Kill a process that works on without a lease: its chunk never looks at the monitor."""
-        self._unwanted = Counter({task: self._unwanted[task] + 1 for task in tasks})
         for task, beats in self._unwanted.items():
             if beats == _BEATS_TO_GIVE_UP and task in _running_tasks():
                 with suppress(ProcessLookupError):
