@@ -88,11 +88,18 @@ def during_a_long_job(service: Service) -> tuple[float, float]:
     return 1000 / elapsed, time.perf_counter() - cancelled
 
 
-def long_job(service: Service, replications: int) -> tuple[float, Any]:
-    """The best of three times, and the tables."""
+def long_job(one: Service, two: Service, replications: int) -> tuple[float, float, bool]:
+    """Each service's best time, and whether their tables agree.
+
+    They take turns, since a shared machine's speed drifts from one minute to the next.
+    """
     request, tables = bootstrap(replications), []
-    best = min(seconds(lambda: tables.append(service.run(request)["tables"])) for _ in range(3))
-    return best, tables[-1]
+
+    def timed(service: Service) -> float:
+        return seconds(lambda: tables.append(service.run(request)["tables"]))
+
+    alone, shared = map(min, zip(*[(timed(one), timed(two)) for _ in range(7)], strict=True))
+    return alone, shared, all(table == tables[0] for table in tables)
 
 
 def show(work: str, figure: str, target: str, met: bool) -> bool:
@@ -106,17 +113,16 @@ def main() -> int:
     parser.add_argument("--replications", type=int, default=200_000)
     arguments = parser.parse_args()
     met = []
-    with serving(1) as (service, _):
-        alone, answer = long_job(service, arguments.replications)
     with serving(2) as (service, start):
         met.append(show("Ready, with cached kernels", f"{start:.1f} s", "5 s", start <= 5))
         added = overhead(service)
         met.append(show("A trivial job, over in process", f"{added:.1f} ms", "30 ms", added < 30))
-        shared, same = long_job(service, arguments.replications)
+        with serving(1) as (single, _):
+            alone, shared, same = long_job(single, service, arguments.replications)
         ratio = alone / shared
         figure = f"{alone:.1f} / {shared:.1f} s = {ratio:.2f}"
         met.append(show("A long bootstrap, two workers against one", figure, "1.8", ratio >= 1.8))
-        met.append(show("  with the same numbers", str(same == answer), "True", same == answer))
+        met.append(show("  with the same numbers", str(same), "True", same))
         rate, freed = during_a_long_job(service)
         met.append(show("Status reads during a long job", f"{rate:.0f} /s", "200 /s", rate >= 200))
         met.append(show("A worker is free after a cancel", f"{freed:.2f} s", "1 s", freed < 1))
